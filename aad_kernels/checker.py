@@ -1,0 +1,92 @@
+"""Check a hand-written adjoint against differences of its forward function."""
+
+import copy
+import inspect
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+# The sixth-order central difference.
+_STENCIL = {1: 45 / 60, 2: -9 / 60, 3: 1 / 60}
+
+
+class AdjointMismatch(AssertionError):
+    """An adjoint does not agree with differences of its forward function."""
+
+
+def _parameters(function: Callable[..., Any]) -> list[str]:
+    return list(inspect.signature(getattr(function, "py_func", function)).parameters)
+
+
+def _call(function: Callable[..., Any], state: dict[str, Any], returned: Sequence[str]) -> None:
+    """Call `function` with its arguments taken from `state` by name, and store what it returns there."""
+    names = _parameters(function)
+    if missing := [name for name in names if name not in state]:
+        raise TypeError(f"{function.__name__} takes {', '.join(missing)}, which is neither an argument nor an adjoint")
+    result = function(*(state[name] for name in names))
+    if returned:
+        state.update(zip(returned, result if len(returned) > 1 else [result], strict=True))
+
+
+def check_adjoint(
+    f: Callable[..., Any],
+    f_b: Callable[..., Any],
+    arguments: Mapping[str, Any],
+    *,
+    inputs: Sequence[str],
+    outputs: Sequence[str],
+    step: float = 1e-4,
+    tolerance: float = 1e-8,
+    directions: int = 3,
+    seed: int = 0,
+) -> float:
+    """Compare `f_b` with sixth-order differences of `f` along random directions, input by input.
+
+    Both are called by parameter name. `arguments` holds a value for each parameter of `f`, arrays for its outputs
+    and scratch included, and is not changed. `f_b` may take any of them, as `f` left them, and `x_b` for each `x`
+    among the `inputs` and `outputs`. An output that `f` does not take is its return value; the adjoint of an input
+    that `f_b` does not take is its return value. Input adjoints start from random numbers, so an `f_b` that
+    overwrites them fails. A name in both lists is updated in place, and so is its adjoint.
+
+    `step` is relative to the size of each input. Returns the largest relative error, or raises `AdjointMismatch`
+    if it exceeds `tolerance`.
+    """
+    random = np.random.default_rng(seed)
+
+    def noise(like: Any) -> Any:
+        return random.standard_normal(np.shape(like)) if np.ndim(like) else float(random.standard_normal())
+
+    def run(**changes: Any) -> dict[str, Any]:
+        state = copy.deepcopy({**arguments, **changes})
+        _call(f, state, [name for name in outputs if name not in _parameters(f)])
+        return state
+
+    returned = [f"{name}_b" for name in inputs if f"{name}_b" not in _parameters(f_b)]
+    worst = 0.0
+    for _ in range(directions):
+        state = run()
+        seeds = {name: noise(state[name]) for name in outputs}
+        size = sum(float(np.sum(np.abs(seeds[name] * state[name]))) for name in outputs)
+        start = {name: noise(arguments[name]) for name in inputs if f"{name}_b" not in returned and name not in outputs}
+        state.update({f"{name}_b": copy.copy(value) for name, value in (start | seeds).items()})
+        _call(f_b, state, returned)
+        for name in inputs:
+            scale = step * (float(np.max(np.abs(arguments[name]), initial=0.0)) or 1.0)
+            direction = scale * noise(arguments[name])
+            terms = (state[f"{name}_b"] - start.get(name, 0.0)) * direction
+            difference = 0.0
+            for k, weight in _STENCIL.items():
+                up, down = (run(**{name: arguments[name] + sign * k * direction}) for sign in (1, -1))
+                difference += weight * sum(float(np.sum(seeds[out] * (up[out] - down[out]))) for out in outputs)
+            # Rounding, in the differences and in taking off the starting values, bounds what can be told apart.
+            rounding = 8 * np.finfo(float).eps * (size + float(np.sum(np.abs(direction))))
+            gap = max(abs(float(np.sum(terms)) - difference) - rounding, 0.0)
+            error = gap / max(float(np.sum(np.abs(terms))), abs(difference), rounding)
+            if not (error <= tolerance and np.all(np.isfinite(terms)) and np.isfinite(difference)):
+                raise AdjointMismatch(
+                    f"{f_b.__name__}: along a random direction in {name}, the adjoint gives "
+                    f"{np.sum(terms) / scale:.12g} and differences give {difference / scale:.12g}"
+                )
+            worst = max(worst, float(error))
+    return worst

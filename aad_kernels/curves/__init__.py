@@ -1,0 +1,1 @@
+"""Curve interpolation. Every scheme is linear in the values at the knots."""

@@ -1,0 +1,107 @@
+"""One evaluator for every interpolation scheme.
+
+At the fraction w of an interval of length h,
+
+    y = (1 - w) y_left + w y_right + g(1 - w) y''_left + g(w) y''_right,
+
+with g(w) = h² (w³ - w) / 6, or (sinh(σ h w) / sinh(σ h) - w) / σ² under a tension σ. A scheme is just its choice
+of the second derivatives (see `curvature.py`); with none, y is linear. Past the last knot y keeps its slope.
+"""
+
+from aad_kernels.arrays import Cube, Indices, Matrix, Vector, unsigned
+from aad_kernels.jit import inline, kernel
+from aad_kernels.maths.decay import phi
+from aad_kernels.maths.elementary import exp
+
+
+@kernel
+def bend(tension: float, length: float, w: float) -> tuple[float, float]:
+    """g(w), and its derivative in time."""
+    p = tension * length
+    if p == 0.0:
+        return length * length * (w * w - 1.0) * w / 6.0, length * (0.5 * w * w - 1.0 / 6.0)
+    if p > 1.0:
+        rising, falling, scale = exp(p * (w - 1.0)), exp(-p * (w + 1.0)), 1.0 / (1.0 - exp(-2.0 * p))
+        return ((rising - falling) * scale - w) / tension**2, ((rising + falling) * scale - 1.0 / p) / tension
+    # With sinh x = x + x³ S(x) and cosh x = 1 + x² C(x), the leading terms cancel on paper.
+    up, down = phi(p * w), phi(-p * w)
+    whole = 0.5 * (phi(p)[3] + phi(-p)[3])
+    scale = length / (1.0 + p * p * whole)
+    value = length * scale * w * (0.5 * w * w * (up[3] + down[3]) - whole)
+    return value, scale * (0.5 * w * w * (up[2] + down[2]) - whole)
+
+
+@inline
+def locate(knots: Vector, time: float, guess: int) -> int:
+    """The interval that holds `time`, or the nearest one. Schedules are sorted, so a walk from the last is quickest."""
+    while guess < knots.size - 2 and time >= knots[unsigned(guess + 1)]:
+        guess += 1
+    while guess > 0 and time < knots[unsigned(guess)]:
+        guess -= 1
+    return guess
+
+
+@inline
+def _weights(
+    left: float, right: float, time: float, tension: float, curved: bool, slope: bool
+) -> tuple[float, float, float, float]:
+    """The weights of y_left, y_right, y''_left and y''_right in y(time), or in its slope."""
+    length = right - left
+    w = (time - left) / length
+    near = far = near_slope = far_slope = 0.0
+    if curved:
+        near, near_slope = bend(tension, length, 1.0 - min(w, 1.0))
+        far, far_slope = bend(tension, length, min(w, 1.0))
+    if slope:
+        return -1.0 / length, 1.0 / length, -near_slope, far_slope
+    beyond = max(time - right, 0.0)
+    return 1.0 - w, w, near - beyond * near_slope, far + beyond * far_slope
+
+
+@kernel
+def interpolate(
+    knots: Vector, values: Vector, curvature: Matrix, tension: float, slope: bool, times: Vector, y: Vector
+) -> None:
+    """y(times), or its slope. curvature[interval, 2] is y'' at each end of an interval, or has no rows."""
+    curved = curvature.shape[0] > 0
+    k = 0
+    for i in range(times.size):
+        k = locate(knots, times[i], k)
+        left, right = unsigned(k), unsigned(k + 1)
+        a, b, c, d = _weights(knots[left], knots[right], times[i], tension, curved, slope)
+        y[i] = a * values[left] + b * values[right]
+        if curved:
+            y[i] += c * curvature[left, 0] + d * curvature[left, 1]
+
+
+@kernel
+def interpolate_b(
+    knots: Vector,
+    tension: float,
+    slope: bool,
+    times: Vector,
+    owners: Indices,
+    y_b: Matrix,
+    values_b: Matrix,
+    curvature_b: Cube,
+) -> None:
+    """Adjoint of `interpolate`, for many seeds at once.
+
+    y_b[s, i] goes to column s + owners[i] of values_b[knot, column] and curvature_b[interval, 2, column].
+    One row of seeds with each time owned by its trade gives a whole book's ladders in one pass.
+    `owners` may be empty, for all zeros.
+    """
+    curved = curvature_b.shape[0] > 0
+    k = 0
+    for i in range(times.size):
+        k = locate(knots, times[i], k)
+        left, right = unsigned(k), unsigned(k + 1)
+        a, b, c, d = _weights(knots[left], knots[right], times[i], tension, curved, slope)
+        owner = owners[i] if owners.size else 0
+        for s in range(y_b.shape[0]):
+            seed, column = y_b[s, i], unsigned(s + owner)
+            values_b[left, column] += a * seed
+            values_b[right, column] += b * seed
+            if curved:
+                curvature_b[left, 0, column] += c * seed
+                curvature_b[left, 1, column] += d * seed

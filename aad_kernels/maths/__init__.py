@@ -1,0 +1,1 @@
+"""Elementary functions and linear algebra that the other kernels build on."""

@@ -1,0 +1,99 @@
+"""A numba type for LANES numbers in SIMD registers, with Python's operators.
+
+LLVM splits the vector to fit whatever registers the machine has, so no instruction set is assumed.
+`lanes.py` holds the functions that kernels call.
+"""
+
+import operator
+from typing import Any
+
+from llvmlite import ir
+from numba import types
+from numba.extending import lower_builtin, models, register_model, type_callable
+
+# Two AVX-512 registers or four of AVX2: enough independent work to hide the latency of a polynomial.
+LANES = 16
+
+
+class LaneType(types.Type):  # type: ignore[misc]
+    def __init__(self, element: Any) -> None:
+        self.element = element
+        super().__init__(name=f"lanes({element})")
+
+
+FLOATS, INTEGERS, MASKS = LaneType(types.float64), LaneType(types.int64), LaneType(types.boolean)
+
+
+@register_model(LaneType)
+class _LaneModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, lane_type: LaneType) -> None:
+        super().__init__(manager, lane_type, ir.VectorType(manager[lane_type.element].get_value_type(), LANES))
+
+
+def element_of(numba_type: Any) -> Any:
+    """The type of one lane, or a scalar's own type."""
+    return numba_type.element if isinstance(numba_type, LaneType) else types.unliteral(numba_type)
+
+
+def shaped_like(element: Any, *operands: Any) -> Any:
+    """Lanes of `element` if any operand is lanes, and otherwise the scalar."""
+    return LaneType(element) if any(isinstance(operand, LaneType) for operand in operands) else element
+
+
+def convert(context: Any, builder: Any, value: Any, source: Any, target: Any) -> Any:
+    """Emit a cast from `source` to `target`, copying a scalar to every lane."""
+    if isinstance(source, LaneType) or not isinstance(target, LaneType):
+        return context.cast(builder, value, source, target)
+    index = ir.IntType(32)
+    blank = ir.Constant(context.get_value_type(target), ir.Undefined)
+    first = builder.insert_element(blank, context.cast(builder, value, source, target.element), index(0))
+    return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(index, LANES), None))
+
+
+def _lanes_among(left: Any, right: Any) -> Any:
+    """The lane type that two operands share, or None if they have none."""
+    lanes = {operand for operand in (left, right) if isinstance(operand, LaneType)}
+    if len(lanes) != 1:
+        return None
+    shared = lanes.pop()
+    scalars = {FLOATS: (types.Float, types.Integer), INTEGERS: (types.Integer,), MASKS: ()}[shared]
+    return shared if all(operand == shared or isinstance(operand, scalars) for operand in (left, right)) else None
+
+
+def _define(function: Any, instructions: dict[LaneType, str], comparison: str = "") -> None:
+    def result_type(left: Any, right: Any) -> Any:
+        shared = _lanes_among(left, right)
+        if shared not in instructions:
+            return None
+        return MASKS if comparison else shared
+
+    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        shared = _lanes_among(*signature.args)
+        values = [convert(context, builder, *pair, shared) for pair in zip(operands, signature.args, strict=True)]
+        instruction = getattr(builder, instructions[shared])
+        return instruction(comparison, *values) if comparison else instruction(*values)
+
+    type_callable(function)(lambda context: result_type)
+    for pair in [(LaneType, LaneType), (LaneType, types.Number), (types.Number, LaneType)]:
+        lower_builtin(function, *pair)(emit)
+
+
+for _name, _instructions in {
+    "add": {FLOATS: "fadd", INTEGERS: "add"},
+    "sub": {FLOATS: "fsub", INTEGERS: "sub"},
+    "mul": {FLOATS: "fmul", INTEGERS: "mul"},
+    "truediv": {FLOATS: "fdiv"},
+    "and": {INTEGERS: "and_", MASKS: "and_"},
+    "or": {INTEGERS: "or_", MASKS: "or_"},
+    "xor": {INTEGERS: "xor"},
+    "lshift": {INTEGERS: "shl"},
+    "rshift": {INTEGERS: "ashr"},
+}.items():
+    _define(getattr(operator, f"__{_name}__"), _instructions)
+    _define(getattr(operator, f"__i{_name}__"), _instructions)
+
+for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
+    _define(getattr(operator, _name), {FLOATS: "fcmp_ordered", INTEGERS: "icmp_signed"}, _symbol)
+
+type_callable(operator.neg)(lambda context: lambda value: FLOATS if value == FLOATS else None)
+lower_builtin(operator.neg, LaneType)(lambda context, builder, signature, operands: builder.fneg(operands[0]))

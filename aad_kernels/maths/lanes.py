@@ -1,0 +1,200 @@
+"""Explicit SIMD for kernels: `load` LANES numbers, compute on them as on one float, and `store` them.
+
+A loop written this way is vectorised whatever it contains, and keeps its state in registers across inner loops.
+All but the memory functions take plain scalars too, so `exp` and its kin are written once for both.
+They can be called only from kernels.
+"""
+
+from collections.abc import Callable
+from typing import Any, TypeAlias, cast
+
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+from aad_kernels.jit import inline
+from aad_kernels.maths.lane_type import FLOATS, INTEGERS, LANES, LaneType, convert, element_of, shaped_like
+
+# Lanes, or one scalar. The type exists only inside numba.
+Lanes: TypeAlias = Any
+
+
+def _primitive(definition: Callable[..., Any]) -> Callable[..., Lanes]:
+    """An operation given by its numba signature and the LLVM that it emits."""
+    return cast(Callable[..., Lanes], intrinsic(definition))
+
+
+def padded(count: int) -> int:
+    """The smallest whole number of lanes that holds `count` items."""
+    return -(-count // LANES) * LANES
+
+
+@inline
+def lane_starts(width: int) -> range:
+    """The first index of each group of lanes in a row."""
+    if width % LANES:
+        raise ValueError("this kernel needs rows whose length is a multiple of LANES")
+    return range(0, width, LANES)
+
+
+def _address(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+    row = context.make_array(signature.args[0])(context, builder, operands[0])
+    start = context.cast(builder, operands[1], signature.args[1], types.intp)
+    if context.enable_boundscheck:
+        size = builder.extract_value(row.shape, 0)
+        for index in (start, builder.add(start, start.type(LANES - 1))):
+            cgutils.do_boundscheck(context, builder, index, size)
+    return builder.bitcast(builder.gep(row.data, [start]), context.get_value_type(FLOATS).as_pointer())
+
+
+def _is_row(array: Any) -> bool:
+    return isinstance(array, types.Array) and (array.dtype, array.ndim, array.layout) == (types.float64, 1, "C")
+
+
+@_primitive
+def load(typing: Any, row: Any, start: Any) -> Any:
+    """row[start : start + LANES]"""
+
+    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        return builder.load(_address(context, builder, signature, operands), align=8)
+
+    return (FLOATS(row, start), emit) if _is_row(row) else None
+
+
+@_primitive
+def store(typing: Any, row: Any, start: Any, value: Any) -> Any:
+    """row[start : start + LANES] = value"""
+
+    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        lanes = convert(context, builder, operands[2], value, FLOATS)
+        builder.store(lanes, _address(context, builder, signature, operands), align=8)
+        return context.get_dummy_value()
+
+    return (types.void(row, start, value), emit) if _is_row(row) and row.mutable else None
+
+
+@inline
+def add_to(row: Any, start: int, value: Lanes) -> None:
+    """row[start : start + LANES] += value"""
+    store(row, start, load(row, start) + value)
+
+
+@_primitive
+def splat(typing: Any, value: Any) -> Any:
+    """A scalar in every lane."""
+    result = INTEGERS if isinstance(value, types.Integer) else FLOATS
+    return result(value), lambda context, builder, _, operands: convert(context, builder, operands[0], value, result)
+
+
+@_primitive
+def lane_numbers(typing: Any) -> Any:
+    """0, 1, ..., LANES - 1"""
+    return INTEGERS(), lambda context, *_: ir.Constant(context.get_value_type(INTEGERS), list(range(LANES)))
+
+
+@_primitive
+def total(typing: Any, value: Any) -> Any:
+    """The sum over the lanes, in one fixed order on every machine."""
+
+    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        lanes, width, index = operands[0], LANES, ir.IntType(32)
+        while width > 1:
+            width //= 2
+            halves = [ir.Constant(ir.VectorType(index, width), list(range(s, s + width))) for s in (0, width)]
+            lanes = builder.fadd(*(builder.shuffle_vector(lanes, lanes, half) for half in halves))
+        return builder.extract_element(lanes, index(0))
+
+    return (types.float64(value), emit) if value == FLOATS else None
+
+
+@inline
+def row_sum(row: Any) -> Lanes:
+    """The sum of a row of any length."""
+    whole = row.size - row.size % LANES
+    lanes = splat(0.0)
+    for start in range(0, whole, LANES):
+        lanes += load(row, start)
+    result = total(lanes)
+    for i in range(whole, row.size):
+        result += row[i]
+    return result
+
+
+@_primitive
+def where(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
+    """Choose lane by lane, without a branch."""
+    result = shaped_like(element_of(if_true), condition, if_true, if_false)
+
+    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        choices = [convert(context, builder, operands[i], signature.args[i], result) for i in (1, 2)]
+        return builder.select(operands[0], *choices)
+
+    return result(condition, if_true, if_false), emit
+
+
+def _conversion(instruction: str, source: Any, target: Any) -> Callable[..., Lanes]:
+    def definition(typing: Any, value: Any) -> Any:
+        result = shaped_like(target, value)
+
+        def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+            return getattr(builder, instruction)(operands[0], context.get_value_type(result))
+
+        return (result(value), emit) if element_of(value) == source else None
+
+    return _primitive(definition)
+
+
+def _call_llvm(name: str, *arguments: Any) -> Any:
+    result = shaped_like(types.float64, *arguments)
+
+    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        values = [convert(context, builder, *pair, result) for pair in zip(operands, arguments, strict=True)]
+        shape = ir.FunctionType(values[0].type, [value.type for value in values])
+        suffix = f"v{LANES}f64" if isinstance(result, LaneType) else "f64"
+        return builder.call(cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.{suffix}"), values)
+
+    return result(*arguments), emit
+
+
+to_bits = _conversion("bitcast", types.float64, types.int64)
+from_bits = _conversion("bitcast", types.int64, types.float64)
+to_float = _conversion("sitofp", types.int64, types.float64)
+
+
+@_primitive
+def sqrt(typing: Any, x: Any) -> Any:
+    """√x"""
+    return _call_llvm("sqrt", x)
+
+
+@_primitive
+def absolute(typing: Any, x: Any) -> Any:
+    """|x|"""
+    return _call_llvm("fabs", x)
+
+
+@_primitive
+def fused(typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a b + c. Where c is itself a product, this says which of the two joins the addition."""
+    return _call_llvm("fmuladd", a, b, c)
+
+
+@_primitive
+def polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
+    """A polynomial with the highest power first, by two interleaved Horner chains to halve the latency."""
+
+    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        constants = cgutils.unpack_tuple(builder, operands[1])
+        terms = [convert(context, builder, constant, types.float64, x) for constant in reversed(constants)]
+
+        def horner(point: Any, rising: list[Any]) -> Any:
+            value = rising[-1]
+            for term in reversed(rising[:-1]):
+                value = builder.fadd(builder.fmul(value, point), term)
+            return value
+
+        square = builder.fmul(operands[0], operands[0])
+        return horner(operands[0], [horner(square, terms[0::2]), horner(square, terms[1::2])])
+
+    return x(x, coefficients), emit

@@ -1,0 +1,75 @@
+"""What happens to the securities on a date: cash flows, exercise, and transfers between them."""
+
+from typing import NamedTuple
+
+from aad_kernels.arrays import Indices, Matrix, Vector
+from aad_kernels.jit import kernel
+from aad_kernels.maths.lanes import row_sum
+from aad_kernels.pde.exercise import exercise, exercise_b
+
+# The target gains the payoff; becomes it; or becomes the larger of the two, with the kink integrated or as it is.
+ADD, REPLACE, EXERCISE, FLOOR = range(4)
+NONE = -1
+
+
+class Events(NamedTuple):
+    """Event e applies `action` to the security `target`, with the payoff
+
+    amounts[e] + table[row[e]] + weight[e] · values[source[e]],
+
+    where `row` and `source` may be NONE.
+    """
+
+    action: Indices
+    target: Indices
+    row: Indices
+    source: Indices
+    weight: Vector
+
+
+@kernel
+def apply_event(events: Events, e: int, amounts: Vector, table: Matrix, values: Matrix, saved: Vector) -> None:
+    """Apply event e to values[security, node]. After an exercise, `saved` holds what its adjoint needs."""
+    action, target = events.action[e], values[events.target[e]]
+    amount, kept = amounts[e], 0.0 if action == ADD else 1.0
+    for n in range(saved.size):
+        saved[n] = amount - kept * target[n]
+    if events.row[e] != NONE:
+        row = table[events.row[e]]
+        for n in range(saved.size):
+            saved[n] += row[n]
+    if events.source[e] != NONE:
+        source, weight = values[events.source[e]], events.weight[e]
+        for n in range(saved.size):
+            saved[n] += weight * source[n]
+    if action >= EXERCISE:
+        exercise(saved, action == EXERCISE, target)
+    else:
+        for n in range(saved.size):
+            target[n] += saved[n]
+
+
+@kernel
+def apply_event_b(
+    events: Events, e: int, saved: Vector, work: Vector, values_b: Matrix, amounts_b: Vector, table_b: Matrix
+) -> None:
+    """Adjoint of `apply_event`."""
+    action, target_b = events.action[e], values_b[events.target[e]]
+    if action >= EXERCISE:
+        work[:] = 0.0
+        exercise_b(saved, action == EXERCISE, target_b, work)
+    else:
+        for n in range(work.size):
+            work[n] = target_b[n]
+    if action != ADD:
+        for n in range(work.size):
+            target_b[n] -= work[n]
+    amounts_b[e] += row_sum(work)
+    if events.row[e] != NONE:
+        row_b = table_b[events.row[e]]
+        for n in range(work.size):
+            row_b[n] += work[n]
+    if events.source[e] != NONE:
+        source_b, weight = values_b[events.source[e]], events.weight[e]
+        for n in range(work.size):
+            source_b[n] += weight * work[n]

@@ -1,0 +1,1 @@
+"""Swap legs, option formulas and the Hull-White model."""

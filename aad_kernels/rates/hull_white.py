@@ -1,0 +1,175 @@
+"""Hull-White in the state x(t) = r(t) - f(0, t), which needs no derivative of the curve:
+
+    dx = (y(t) - a x) dt + σ(t) dW,    y(t) = ∫₀ᵗ σ(u)² exp(-2a(t - u)) du,
+    P(t, T) = P(0, T) / P(0, t) exp(-B x - B² y(t) / 2),    B = (1 - exp(-a(T - t))) / a.
+
+σ is vols[i] up to ends[i], and the last one after that.
+"""
+
+from aad_kernels.arrays import Matrix, Vector
+from aad_kernels.jit import inline, kernel
+from aad_kernels.maths.decay import decay, phi
+from aad_kernels.maths.elementary import exp
+from aad_kernels.maths.lane_type import LANES
+from aad_kernels.maths.lanes import Lanes, add_to, lane_numbers, lane_starts, load, splat, to_float, total
+
+
+@kernel
+def state_variance(reversion: float, ends: Vector, vols: Vector, times: Vector, variance: Vector) -> None:
+    """y at increasing `times`."""
+    now = y = 0.0
+    piece = 0
+    for k in range(times.size):
+        while now < times[k]:
+            while piece < vols.size - 1 and ends[piece] <= now:
+                piece += 1
+            stop = times[k] if piece == vols.size - 1 else min(times[k], ends[piece])
+            factor, integral, _ = decay(2.0 * reversion, stop - now)
+            y = y * factor + vols[piece] ** 2 * integral
+            now = stop
+        variance[k] = y
+
+
+@kernel
+def state_variance_b(
+    reversion: float, ends: Vector, vols: Vector, times: Vector, variance_b: Vector, vols_b: Vector
+) -> float:
+    """Adjoint of `state_variance`; returns the adjoint of `reversion`."""
+    # y_b sums the later seeds, decayed to now; `aged` weights each of them by its distance from now.
+    y_b = aged = reversion_b = 0.0
+    piece = vols.size - 1
+    for k in range(times.size - 1, -1, -1):
+        y_b += variance_b[k]
+        now, earlier = times[k], times[k - 1] if k else 0.0
+        while now > earlier:
+            while piece > 0 and ends[piece - 1] >= now:
+                piece -= 1
+            start = max(earlier, ends[piece - 1]) if piece else earlier
+            factor, integral, integral_slope = decay(2.0 * reversion, now - start)
+            vols_b[piece] += 2.0 * vols[piece] * integral * y_b
+            reversion_b += 2.0 * vols[piece] ** 2 * (integral_slope * y_b - integral * aged)
+            aged = (aged + (now - start) * y_b) * factor
+            y_b *= factor
+            now = start
+    return reversion_b
+
+
+@inline
+def _moments(reversion: float, length: float) -> tuple[tuple[float, ...], tuple[float, ...]]:
+    """exp(-aΔ), B, ∫B, ∫B² and B(2a) over an interval, and their derivatives in a."""
+    p0, p1, p2, p3, p4 = phi(-reversion * length)
+    _, q1, q2, q3, q4 = phi(-2.0 * reversion * length)
+    square, cube = length * length, length * length * length
+    values = p0, length * p1, square * p2, 2.0 * cube * (2.0 * q3 - p3), length * q1
+    squared_slope = 2.0 * cube * length * (p3 - 3.0 * p4 - 4.0 * (q3 - 3.0 * q4))
+    return values, (-length * p0, square * (p2 - p1), cube * (2.0 * p3 - p2), squared_slope, 2.0 * square * (q2 - q1))
+
+
+@kernel
+def flat_equivalent(reversion: float, times: Vector, variance: Vector, log_df: Vector, flat: Matrix) -> None:
+    """Constants flat[3, interval] = θ, v, φ for which dx = (θ - a x) dt + √v dW with r = x + φ has exactly the
+    model's Arrow-Debreu prices from each of `times` to the next, whatever σ and the curve do in between.
+    """
+    for k in range(times.size - 1):
+        length = times[k + 1] - times[k]
+        factor, loading, first, second, double = _moments(reversion, length)[0]
+        v = (variance[k + 1] - factor * factor * variance[k]) / double
+        level = factor * variance[k] + 0.5 * v * loading
+        convexity = 0.5 * loading * loading * variance[k] - level * first + 0.5 * v * second
+        flat[0, k], flat[1, k], flat[2, k] = level, v, (log_df[k] - log_df[k + 1] + convexity) / length
+
+
+@kernel
+def flat_equivalent_b(
+    reversion: float, times: Vector, variance: Vector, flat_b: Matrix, variance_b: Vector, log_df_b: Vector
+) -> float:
+    """Adjoint of `flat_equivalent`; returns the adjoint of `reversion`."""
+    reversion_b = 0.0
+    for k in range(times.size - 1):
+        length = times[k + 1] - times[k]
+        (factor, loading, first, second, double), slopes = _moments(reversion, length)
+        y = variance[k]
+        v = (variance[k + 1] - factor * factor * y) / double
+        level = factor * y + 0.5 * v * loading
+        convexity_b = flat_b[2, k] / length
+        log_df_b[k] += convexity_b
+        log_df_b[k + 1] -= convexity_b
+        level_b = flat_b[0, k] - convexity_b * first
+        rise_b = (flat_b[1, k] + 0.5 * (convexity_b * second + level_b * loading)) / double
+        variance_b[k + 1] += rise_b
+        variance_b[k] += 0.5 * convexity_b * loading * loading + (level_b - rise_b * factor) * factor
+        reversion_b += (level_b - 2.0 * rise_b * factor) * y * slopes[0]
+        reversion_b += (convexity_b * loading * y + 0.5 * level_b * v) * slopes[1]
+        reversion_b += convexity_b * (0.5 * v * slopes[3] - level * slopes[2]) - rise_b * v * slopes[4]
+    return reversion_b
+
+
+@inline
+def _bond_ladder(loading: float, variance: float, x: Lanes, spacing: float) -> tuple[Lanes, float]:
+    """The bond factor on the first lanes of a uniform grid, and its ratio from one group of lanes to the next."""
+    return exp(-loading * (x + 0.5 * loading * variance)), exp(-loading * spacing * LANES)
+
+
+@kernel
+def bond_values(
+    reversion: float,
+    dates: Vector,
+    variance: Vector,
+    maturities: Vector,
+    forwards: Matrix,
+    low: float,
+    spacing: float,
+    values: Matrix,
+) -> None:
+    """values[k, n] = Σ_j forwards[k, j] exp(-B x_n - B² y_k / 2) on the grid x_n = low + n spacing.
+
+    forwards[k, j] is the forward value at dates[k] of a flow at maturities[j]; flows before the date are skipped.
+    The rows of `values` are padded to whole lanes.
+    """
+    x = low + spacing * to_float(lane_numbers())
+    for k in range(dates.size):
+        row = values[k]
+        row[:] = 0.0
+        for j in range(maturities.size):
+            if maturities[j] >= dates[k]:
+                bond, ratio = _bond_ladder(decay(reversion, maturities[j] - dates[k])[1], variance[k], x, spacing)
+                bond *= forwards[k, j]
+                for n in lane_starts(row.size):
+                    add_to(row, n, bond)
+                    bond *= ratio
+
+
+@kernel
+def bond_values_b(
+    reversion: float,
+    dates: Vector,
+    variance: Vector,
+    maturities: Vector,
+    forwards: Matrix,
+    low: float,
+    spacing: float,
+    values_b: Matrix,
+    variance_b: Vector,
+    forwards_b: Matrix,
+) -> float:
+    """Adjoint of `bond_values`; returns the adjoint of `reversion`."""
+    x = low + spacing * to_float(lane_numbers())
+    reversion_b = 0.0
+    for k in range(dates.size):
+        row_b = values_b[k]
+        for j in range(maturities.size):
+            if maturities[j] >= dates[k]:
+                _, loading, loading_slope = decay(reversion, maturities[j] - dates[k])
+                bond, ratio = _bond_ladder(loading, variance[k], x, spacing)
+                state, mass, moment = x, splat(0.0), splat(0.0)
+                for n in lane_starts(row_b.size):
+                    term = load(row_b, n) * bond
+                    mass += term
+                    moment += term * state
+                    bond *= ratio
+                    state += spacing * LANES
+                weight = total(mass)
+                forwards_b[k, j] += weight
+                variance_b[k] -= 0.5 * forwards[k, j] * weight * loading * loading
+                reversion_b -= forwards[k, j] * (total(moment) + weight * loading * variance[k]) * loading_slope
+    return reversion_b

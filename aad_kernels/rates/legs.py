@@ -1,0 +1,77 @@
+"""Swap legs for a whole book at once. Swap s owns the periods offsets[s] to offsets[s + 1]."""
+
+from aad_kernels.arrays import Indices, Vector, unsigned
+from aad_kernels.jit import inline, kernel
+
+
+@inline
+def owned(offsets: Indices, owner: int) -> range:
+    """The entries that belong to `owner`."""
+    return range(unsigned(offsets[owner]), unsigned(offsets[owner + 1]))
+
+
+@kernel
+def annuities(offsets: Indices, accrual: Vector, pay_df: Vector, annuity: Vector) -> None:
+    """annuity = Σ accrual pay_df"""
+    for s in range(annuity.size):
+        value = 0.0
+        for i in owned(offsets, s):
+            value += accrual[i] * pay_df[i]
+        annuity[s] = value
+
+
+@kernel
+def annuities_b(offsets: Indices, accrual: Vector, annuity_b: Vector, pay_df_b: Vector) -> None:
+    """Adjoint of `annuities`."""
+    for s in range(annuity_b.size):
+        for i in owned(offsets, s):
+            pay_df_b[i] += annuity_b[s] * accrual[i]
+
+
+@kernel
+def floating_legs(
+    offsets: Indices, growth: Vector, start_df: Vector, end_df: Vector, pay_df: Vector, floating: Vector
+) -> None:
+    """floating = Σ (growth start_df / end_df - 1) pay_df, where `growth` compounds the fixings already known."""
+    for s in range(floating.size):
+        value = 0.0
+        for i in owned(offsets, s):
+            value += (growth[i] * start_df[i] - end_df[i]) / end_df[i] * pay_df[i]
+        floating[s] = value
+
+
+@kernel
+def floating_legs_b(
+    offsets: Indices,
+    growth: Vector,
+    start_df: Vector,
+    end_df: Vector,
+    pay_df: Vector,
+    floating_b: Vector,
+    start_df_b: Vector,
+    end_df_b: Vector,
+    pay_df_b: Vector,
+) -> None:
+    """Adjoint of `floating_legs`."""
+    for s in range(floating_b.size):
+        for i in owned(offsets, s):
+            inverse = 1.0 / end_df[i]
+            start_b = floating_b[s] * pay_df[i] * growth[i] * inverse
+            start_df_b[i] += start_b
+            end_df_b[i] -= start_b * start_df[i] * inverse
+            pay_df_b[i] += floating_b[s] * (growth[i] * start_df[i] - end_df[i]) * inverse
+
+
+@kernel
+def par_rates(floating: Vector, annuity: Vector, rate: Vector) -> None:
+    """rate = floating / annuity"""
+    for s in range(rate.size):
+        rate[s] = floating[s] / annuity[s]
+
+
+@kernel
+def par_rates_b(annuity: Vector, rate: Vector, rate_b: Vector, floating_b: Vector, annuity_b: Vector) -> None:
+    """Adjoint of `par_rates`."""
+    for s in range(rate.size):
+        floating_b[s] += rate_b[s] / annuity[s]
+        annuity_b[s] -= rate_b[s] * rate[s] / annuity[s]

@@ -1,0 +1,117 @@
+"""Curves from par quotes."""
+
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from aad_calibration.fit import Fit, Stage
+from aad_calibration.implicit import Equations, square_link
+from aad_calibration.newton import newton
+from aad_kernels.arrays import Vector
+from aad_models import checks
+from aad_models.curves import Curves, CurveSet, Interpolation, ZeroCurve, curves_of
+from aad_models.errors import InputError
+from aad_models.parameters import Gradient, Labels, Parametric
+from aad_models.rates.swap import Swap
+from aad_models.rates.swap_book import Legs, SwapBook
+
+
+def node_order(name: str, times: Vector, labels: Labels) -> np.ndarray:
+    """The order of quotes by their nodes, which must differ."""
+    order = np.argsort(times, kind="stable")
+    if (repeated := np.flatnonzero(np.diff(times[order]) < 1e-9)).size:
+        first, second = (labels[i] for i in order[repeated[0] : repeated[0] + 2])
+        raise InputError(f"{name}: the quotes {first} and {second} end on the same day, so share a node; remove one")
+    return order
+
+
+@dataclass(frozen=True, eq=False)
+class CurveQuotes(Parametric):
+    """Par `rates` (decimals) of `instruments`, which are swaps in any order, for the curve called `name`.
+
+    The rates default to the swaps' own. Each instrument puts a node at its last payment. Risk to the rates goes
+    by the name "`name` quotes"; for new rates on the same instruments, use `with_parameters`.
+    """
+
+    instruments: SwapBook
+    rates: Vector = None  # type: ignore[assignment]
+    _: KW_ONLY
+    name: str = "curve"
+    interpolation: Interpolation = "log_linear"
+    tension: float = 1.0
+
+    differentiable = ("rates",)
+
+    def __post_init__(self) -> None:
+        book: SwapBook | Iterable[Swap] = self.instruments
+        if not isinstance(book, SwapBook):
+            swaps = SwapBook(book).swaps
+            book = SwapBook(swaps, [f"{swap.fixed.end[-1]:.4g}y" for swap in swaps])
+        rates = checks.array(f"the rates of {self.name}", book.rate if self.rates is None else self.rates, 1)
+        checks.same_length(instruments=book.rate, rates=rates)
+        checks.settle(self, instruments=book, rates=rates)
+
+    def _block_name(self, field: str) -> str:
+        return f"{self.name} quotes"
+
+    def _axes(self, field: str) -> tuple[Labels, ...]:
+        return (self.instruments.ids,)
+
+
+class _ParRates(Equations):
+    quotes: CurveQuotes
+
+    def __init__(self, quotes: CurveQuotes) -> None:
+        self.subject, self.unknowns, self.labels, self.quotes = (
+            quotes.name,
+            (quotes.name,),
+            quotes.instruments.ids,
+            quotes,
+        )
+        self._latest: tuple[Parametric, Legs] | None = None
+
+    def _legs(self, model: Parametric) -> Legs:
+        latest = self._latest
+        if latest is None or latest[0] is not model:
+            latest = self._latest = model, Legs(curves_of(model), self.quotes.instruments)
+        return latest[1]
+
+    def residual(self, model: Parametric) -> Vector:
+        return self._legs(model).par_rate - self.quotes.rates
+
+    def residual_b(self, model: Parametric, gradient: Gradient) -> None:
+        self._legs(model).reverse(gradient, par_rate_b=np.ones(self.quotes.rates.size))
+        gradient[f"{self.quotes.name} quotes"] -= np.eye(self.quotes.rates.size)
+
+
+def _first_guess(quotes: CurveQuotes) -> ZeroCurve:
+    book = quotes.instruments
+    last_payments = (
+        book.payments[book.fixed_offsets[1:] - 1],
+        book.payments[book.accrual.size + book.floating_offsets[1:] - 1],
+    )
+    nodes = np.maximum(*last_payments)
+    order = node_order(quotes.name, nodes, book.ids)
+    rates = np.log1p(np.maximum(quotes.rates[order], -0.5))
+    return ZeroCurve(nodes[order], rates, name=quotes.name, interpolation=quotes.interpolation, tension=quotes.tension)
+
+
+def bootstrap(quotes: CurveQuotes, *projections: CurveQuotes) -> Fit[Curves]:
+    """The zero curve that reprices `quotes`, or with `projections` a set of curves that are discounted on the first.
+
+    All nodes of a curve are solved together, so splines and overlapping instruments need no special care.
+    """
+    curves: list[ZeroCurve] = []
+    stages = []
+    for position, each in enumerate((quotes, *projections)):
+        checks.instance("each argument of bootstrap", each, CurveQuotes)
+        if each.instruments.curve != each.name and (position or each.instruments.curve is not None):
+            raise InputError(f"the instruments of {each.name} must project on it: give them curve={each.name!r}")
+        equations, guess = _ParRates(each), _first_guess(each)
+        model: Curves = CurveSet(curves[0], (guess,)) if curves else guess
+        # Rounding in the par rate of a one-day deposit is 360 times that of its discount factor.
+        model = newton(equations, model, 2e-13, "check those quotes and their units")
+        curves.append(model.projection(each.name))  # type: ignore[arg-type]
+        stages.append(Stage(equations, model, square_link))
+    return Fit(CurveSet(curves[0], tuple(curves[1:])) if projections else curves[0], tuple(stages))

@@ -1,0 +1,72 @@
+"""A calibrated model, and the way back from its parameters to the quotes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from aad_calibration.implicit import Equations, Link
+from aad_kernels.arrays import Vector
+from aad_models import checks
+from aad_models.errors import InputError
+from aad_models.parameters import Parametric, merge_blocks
+from aad_models.sensitivities import Sensitivities
+
+Model = TypeVar("Model", bound=Parametric, covariant=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Stage:
+    """One solved fit. Its link is built when risk first needs it, and then serves every trade."""
+
+    equations: Equations
+    model: Parametric
+    make_link: Callable[[Equations, Parametric], Link]
+
+    @cached_property
+    def link(self) -> Link:
+        return self.make_link(self.equations, self.model)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit(Generic[Model]):
+    """A calibrated `model`, with the chain of fits that made it."""
+
+    model: Model
+    stages: tuple[Stage, ...] = field(default=(), repr=False)
+
+    def quote_risk(self, sensitivities: Sensitivities) -> Sensitivities:
+        """Turn sensitivities to the model's parameters into sensitivities to the quotes.
+
+        Each is for one quote with all others fixed, and includes the recalibration of everything that depends on it.
+        Parameters that were given and not fitted, such as a mean reversion, stay, with their own effect on the fit.
+        """
+        checks.instance("the argument of quote_risk", sensitivities, Sensitivities)
+        if not sensitivities:
+            raise InputError("there are no sensitivities to map; call greeks() instead of price()")
+        links = [stage.link for stage in self.stages]
+        if links and not any(name in sensitivities for link in links for name in link.unknowns):
+            raise InputError("these sensitivities are to none of the parameters that were fitted; use fit.model")
+        blocks = merge_blocks(*(link.blocks for link in links), sensitivities.blocks)
+        gradient = dict(sensitivities.gradient)
+        rows = len(next(iter(gradient.values())))
+        gradient |= {name: np.zeros((rows, b.values.size)) for name, b in blocks.items() if name not in gradient}
+        for link in reversed(links):
+            link.carry(gradient)
+        remaining = {name: block for name, block in blocks.items() if name in gradient}
+        return Sensitivities(remaining, gradient, sensitivities.rows, sensitivities.sampled)
+
+    def residuals(self) -> dict[str, Vector]:
+        """Model less market for each fit, in the units of its quotes."""
+        return {stage.equations.subject: stage.equations.residual(stage.model) for stage in self.stages}
+
+
+def as_fit(given: Any) -> Fit[Any]:
+    """A fit, or a model that was given and not fitted."""
+    if isinstance(given, Fit):
+        return given
+    if not isinstance(given, Parametric):
+        raise InputError(f"expected a curve, a model or a fit of one, not a {type(given).__name__}")
+    return Fit(given)

@@ -1,0 +1,41 @@
+"""Newton's method for a square fit, on adjoint Jacobians."""
+
+from typing import TypeVar, cast
+
+import numpy as np
+
+from aad_calibration.implicit import Equations, joined
+from aad_models.errors import AadError, CalibrationError
+from aad_models.parameters import Parametric
+
+Model = TypeVar("Model", bound=Parametric)
+
+_ITERATIONS, _HALVINGS = 60, 25
+
+
+def newton(equations: Equations, guess: Model, tolerance: float, advice: str) -> Model:
+    """Solve for the unknowns until no residual exceeds `tolerance`, halving any step that does not help."""
+    model: Parametric = guess
+    with np.errstate(all="ignore"):
+        point, residuals = equations.point(model), equations.residual(model)
+        for _ in range(_ITERATIONS):
+            if np.abs(residuals).max() <= tolerance:
+                return cast(Model, model)
+            try:
+                step = np.linalg.solve(joined(equations.jacobians(model), equations.unknowns), -residuals)
+            except np.linalg.LinAlgError:
+                break
+            for halving in range(_HALVINGS):
+                trial_point = point + step / 2**halving
+                try:
+                    trial = equations.moved(model, trial_point)
+                    trial_residuals = equations.residual(trial)
+                except AadError:
+                    # The step left the model's domain.
+                    continue
+                if trial_residuals @ trial_residuals < residuals @ residuals:
+                    model, point, residuals = trial, trial_point, trial_residuals
+                    break
+            else:
+                break
+    raise CalibrationError(f"{equations.subject} cannot be fitted: it misses {equations.worst(residuals)}; {advice}")

@@ -1,0 +1,85 @@
+"""Piecewise constant volatilities, with one step for each swaption."""
+
+import functools
+import warnings
+from typing import Any, TypeVar
+
+import numpy as np
+
+from aad_calibration.fit import Fit, Stage, as_fit
+from aad_calibration.implicit import square_link
+from aad_calibration.swaptions import SwaptionQuotes, SwaptionResiduals
+from aad_kernels.arrays import Indices, Vector
+from aad_kernels.maths.decay import decay_integral
+from aad_models import checks
+from aad_models.curves import Curves
+from aad_models.errors import AadWarning, CalibrationError
+from aad_models.parameters import Parametric, Piecewise
+from aad_models.rates.hull_white import HullWhite
+from aad_models.rates.swaption_market import PiecewiseVols, SwaptionMarket
+
+Model = TypeVar("Model", bound=Parametric)
+
+# No step goes below 1bp.
+FLOOR = 1e-4
+
+
+def _steps(reversion: float, expiries: Vector, deviations: Vector) -> tuple[Vector, Indices]:
+    """The steps that give the state these deviations where they can, and which of them are above the floor."""
+    lengths, accrual = np.diff(expiries, prepend=0.0), np.empty(expiries.size)
+    decay_integral(2.0 * reversion, lengths, accrual)
+    decay, squares, variance = np.exp(-2.0 * reversion * lengths), np.empty(expiries.size), 0.0
+    for i, deviation in enumerate(deviations):
+        squares[i] = max((deviation**2 - decay[i] * variance) / accrual[i], FLOOR**2)
+        variance = decay[i] * variance + squares[i] * accrual[i]
+    return np.sqrt(squares), np.flatnonzero(squares > FLOOR**2)
+
+
+def _fitted(earlier: Fit[Any], equations: SwaptionResiduals, model: Model, free: Indices) -> Fit[Model]:
+    if free.size < len(equations.labels):
+        misfits = equations.residual(model)
+        floored = [f"{equations.labels[i]} by {misfits[i] * 1e4:.3g}bp" for i in range(misfits.size) if i not in free]
+        warnings.warn(
+            f"{equations.subject} rests on its floor, because earlier quotes already give more variance: the model's "
+            f"normal volatility exceeds the quote for {', '.join(floored)}. Risk is exact for this fit",
+            AadWarning,
+            stacklevel=3,
+        )
+    return Fit(model, (*earlier.stages, Stage(equations, model, functools.partial(square_link, free=free))))
+
+
+def calibrate_hull_white(curves: Fit[Curves] | Curves, quotes: SwaptionQuotes, reversion: float) -> Fit[HullWhite]:
+    """Hull-White with one step of volatility up to each swaption's expiry, such that it reprices them.
+
+    A swaption's price depends on the steps only through the state's deviation at its expiry, and is nearly linear
+    in that. So Newton's method finds all the deviations at once, and the steps follow from them.
+    """
+    earlier = as_fit(curves)
+    equations = SwaptionResiduals("the Hull-White volatility", ("vols",), earlier.model, quotes)
+    expiries, reversion = quotes.expiries(), checks.number("reversion", reversion)
+    valued = HullWhite(earlier.model, reversion, 0.0).swaptions(equations.book, equations.strikes)
+    # The price is concave in the deviation, so the iterates rise to the root from here.
+    deviations = np.full(expiries.size, 1e-8)
+    with np.errstate(all="ignore"):
+        for _ in range(50):
+            valued.revalue(deviations)
+            misfits = (valued.value - equations.market.value) / equations.vega
+            if np.all((np.abs(misfits) < 1e-13) | ((deviations <= 1e-8) & (misfits > 0))):
+                break
+            deviations = np.clip(np.nan_to_num(deviations - misfits * equations.vega / valued.slopes()), 1e-8, 10.0)
+        if not np.all((np.abs(misfits) < 1e-10) | (deviations <= 1e-8)):
+            raise CalibrationError(
+                f"{equations.subject} cannot be fitted: it misses {equations.worst(misfits)}; "
+                "check those quotes, their units and the mean reversion"
+            )
+    vols, free = _steps(reversion, expiries, deviations)
+    return _fitted(earlier, equations, HullWhite(earlier.model, reversion, Piecewise(expiries, vols)), free)
+
+
+def bootstrap_vols(curves: Fit[Curves] | Curves, quotes: SwaptionQuotes) -> Fit[SwaptionMarket]:
+    """The piecewise Black or normal volatility, called "vols", whose variance to each expiry is the quote's."""
+    earlier = as_fit(curves)
+    equations = SwaptionResiduals("the piecewise volatility", ("vols",), earlier.model, quotes)
+    values, free = _steps(0.0, quotes.expiries(), quotes.vols.deviations(equations.book))
+    vols = PiecewiseVols(quotes.expiries(), values, kind=quotes.vols.kind, shift=quotes.vols.shift, name="vols")
+    return _fitted(earlier, equations, SwaptionMarket(earlier.model, vols), free)

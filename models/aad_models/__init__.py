@@ -1,0 +1,47 @@
+"""Curves, models and products, and the methods that value them. Times are years from today; rates are decimals."""
+
+from aad_models.bumping import bump
+from aad_models.curves import CurveSet, DiscountCurve, HazardCurve, ZeroCurve
+from aad_models.errors import AadError, AadWarning, CalibrationError, InputError, NumericalError
+from aad_models.parameters import Piecewise
+from aad_models.pde.method import Pde
+from aad_models.rates.curve_points import CurvePoints
+from aad_models.rates.hull_white import HullWhite
+from aad_models.rates.swap import Leg, Swap
+from aad_models.rates.swap_book import SwapBook
+from aad_models.rates.swaption import Bermudan, Swaption, SwaptionBook
+from aad_models.rates.swaption_market import PiecewiseVols, SwaptionMarket, SwaptionVols, implied_vol
+from aad_models.sensitivities import Sensitivities
+from aad_models.valuation import Analytic, Result, greeks, price
+
+__all__ = [
+    "AadError",
+    "AadWarning",
+    "Analytic",
+    "Bermudan",
+    "CalibrationError",
+    "CurvePoints",
+    "CurveSet",
+    "DiscountCurve",
+    "HazardCurve",
+    "HullWhite",
+    "InputError",
+    "Leg",
+    "NumericalError",
+    "Pde",
+    "Piecewise",
+    "PiecewiseVols",
+    "Result",
+    "Sensitivities",
+    "Swap",
+    "SwapBook",
+    "Swaption",
+    "SwaptionBook",
+    "SwaptionMarket",
+    "SwaptionVols",
+    "ZeroCurve",
+    "bump",
+    "greeks",
+    "implied_vol",
+    "price",
+]

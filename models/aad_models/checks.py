@@ -1,0 +1,115 @@
+"""Checks on input. Kernels check nothing, so everything that reaches one passes through here first."""
+
+import operator
+from collections.abc import Collection
+from typing import Any
+
+import numpy as np
+
+from aad_kernels.arrays import Vector
+from aad_models.errors import InputError
+
+# Limits, well above real use. They turn a slip of the keyboard into an error instead of an exhausted machine.
+MAX_YEARS = 200.0
+MAX_ELEMENTS = 500_000_000
+
+
+def array(name: str, values: Any, ndim: int, *, low: float = -np.inf, high: float = np.inf) -> Vector:
+    """A finite, contiguous float64 copy of `values`, which has `ndim` axes and lies in [low, high]."""
+    try:
+        given = np.asarray(values)
+        if given.dtype.kind not in "fiuO" or np.ma.is_masked(values):
+            raise TypeError
+        result = np.array(given, dtype=np.float64, order="C", ndmin=min(ndim, 1))
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must be real numbers, not {values!r:.80}") from None
+    if result.ndim != ndim:
+        wanted = ["a number", "a list of numbers", "a matrix", "an array with three axes"][ndim]
+        raise InputError(f"{name} must be {wanted}, but has shape {result.shape}")
+    if result.size:
+        for extreme in (result.min(), result.max()):
+            if not -np.inf < extreme < np.inf:
+                raise InputError(f"{name} must be finite, but holds {extreme}")
+            if not low <= extreme <= high:
+                bound = f"at least {low:g}" if extreme < low else f"at most {high:g}"
+                raise InputError(f"{name} must be {bound}, but holds {extreme:g}")
+    return result
+
+
+def number(name: str, value: Any, *, low: float = -np.inf, high: float = np.inf) -> float:
+    """A finite float in [low, high]."""
+    if isinstance(value, float) and low <= value <= high and value - value == 0.0:
+        return float(value)
+    return float(array(name, value, 0, low=low, high=high))
+
+
+def positive(name: str, value: Any) -> float:
+    """A finite float above zero."""
+    result = number(name, value)
+    if result <= 0.0:
+        raise InputError(f"{name} must be positive, but is {result:g}")
+    return result
+
+
+def count(name: str, value: Any, low: int, high: int) -> int:
+    """A whole number in [low, high]."""
+    try:
+        result = operator.index(value)
+    except TypeError:
+        raise InputError(f"{name} must be a whole number, not {value!r:.80}") from None
+    if not low <= result <= high:
+        raise InputError(f"{name} must be from {low:,} to {high:,}, but is {result:,}")
+    return result
+
+
+def time(name: str, value: Any) -> float:
+    """A year fraction from today."""
+    return number(name, value, low=0.0, high=MAX_YEARS)
+
+
+def times(name: str, values: Any) -> Vector:
+    """Year fractions from today, in any order."""
+    return array(name, values, 1, low=0.0, high=MAX_YEARS)
+
+
+def increasing(name: str, values: Any, *, low: float = 0.0, high: float = MAX_YEARS) -> Vector:
+    """At least one number, strictly increasing; by default, year fractions from today."""
+    result = array(name, values, 1, low=low, high=high)
+    if not result.size:
+        raise InputError(f"{name} is empty")
+    stalled = result[1:] <= result[:-1]
+    if stalled.any():
+        first = int(stalled.argmax())
+        raise InputError(f"{name} must increase, but {result[first]:g} is followed by {result[first + 1]:g}")
+    return result
+
+
+def same_length(**arrays: Collection[Any]) -> None:
+    """Refuse arrays that should go together, and do not."""
+    if len({len(values) for values in arrays.values()}) > 1:
+        raise InputError("lengths differ: " + ", ".join(f"{name} has {len(v)}" for name, v in arrays.items()))
+
+
+def choice(name: str, value: Any, options: Collection[str]) -> None:
+    """Refuse a word that is not among `options`."""
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"{name} must be one of {', '.join(options)}, not {value!r:.80}")
+
+
+def instance(name: str, value: Any, *kinds: type) -> None:
+    """Refuse an object of the wrong type."""
+    if not isinstance(value, kinds):
+        raise InputError(f"{name} must be a {' or '.join(k.__name__ for k in kinds)}, not a {type(value).__name__}")
+
+
+def affordable(what: str, elements: float, advice: str) -> None:
+    """Refuse an array that would be too large, before it is allocated."""
+    if elements > MAX_ELEMENTS:
+        raise InputError(
+            f"{what} needs {elements:,.0f} numbers in memory, over the limit of {MAX_ELEMENTS:,}; {advice}"
+        )
+
+
+def settle(frozen: Any, **fields: Any) -> None:
+    """Store checked values in a frozen dataclass."""
+    vars(frozen).update(fields)

@@ -1,0 +1,141 @@
+"""Named blocks of parameters: what a sensitivity is taken to."""
+
+import dataclasses
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aad_kernels.arrays import Indices, Matrix, Vector
+from aad_models import checks
+from aad_models.errors import InputError
+
+# Adjoints by block name, each [row, flattened parameter]. A row is a trade, a residual or a batch of paths.
+Gradient: TypeAlias = dict[str, Matrix]
+Labels: TypeAlias = Sequence[Any] | Vector
+
+
+class Block(NamedTuple):
+    """The values of a block of parameters, and the labels along each of their axes."""
+
+    values: Vector
+    axes: tuple[Labels, ...]
+
+
+def merge_blocks(*groups: Mapping[str, Block]) -> dict[str, Block]:
+    """The union of `groups`. A name that occurs twice must mean the same numbers."""
+    merged: dict[str, Block] = {}
+    for group in groups:
+        for name, block in group.items():
+            known = merged.setdefault(name, block)
+            if known.values is not block.values and not np.array_equal(known.values, block.values):
+                raise InputError(
+                    f"two different sets of parameters are called {name!r}: "
+                    "give each curve its own name, and combine only results from the same model"
+                )
+    return merged
+
+
+def zero_gradient(blocks: Mapping[str, Block], rows: int) -> Gradient:
+    """A gradient for adjoints to add into."""
+    return {name: np.zeros((rows, block.values.size)) for name, block in blocks.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class Piecewise:
+    """A step function of time: values[i] holds up to ends[i] (in years), and the last value from then on."""
+
+    ends: Vector
+    values: Vector
+
+    def __init__(self, ends: ArrayLike, values: ArrayLike) -> None:
+        checks.settle(self, ends=checks.increasing("ends", ends), values=checks.array("values", values, 1))
+        checks.same_length(ends=self.ends, values=self.values)
+
+    @staticmethod
+    def of(parameter: "Term") -> "Piecewise":
+        """`parameter` itself, or a number as a single step."""
+        if isinstance(parameter, Piecewise):
+            return parameter
+        constant = object.__new__(Piecewise)
+        checks.settle(constant, ends=np.array([checks.MAX_YEARS]), values=np.array([parameter], dtype=np.float64))
+        return constant
+
+    def pieces(self, times: Vector) -> Indices:
+        """The step in force on each interval between `times`, which must include the ends."""
+        return np.searchsorted(self.ends[:-1], times[:-1], side="right")
+
+
+# A parameter that is constant, or piecewise constant in time.
+Term: TypeAlias = float | Piecewise
+
+
+def term(name: str, value: Any, *, low: float = -np.inf) -> Term:
+    """Check a `Term`."""
+    if isinstance(value, Piecewise):
+        checks.array(name, value.values, 1, low=low)
+        return value
+    if np.ndim(value):
+        raise InputError(f"{name} must be one number, or Piecewise(ends, values) if it changes with time")
+    return checks.number(name, value, low=low)
+
+
+class Parametric:
+    """The base of every frozen dataclass that has parameters: curves, models, and the products that have some.
+
+    The fields named in `differentiable` are its own blocks. Fields that are `Parametric`, or tuples of them,
+    bring theirs.
+    """
+
+    differentiable: ClassVar[tuple[str, ...]] = ()
+
+    def parameters(self) -> dict[str, Vector]:
+        """A copy of every block's values, by the names that sensitivities use."""
+        return {name: block.values.copy() for name, block in self.blocks().items()}
+
+    def with_parameters(self, values: Mapping[str, ArrayLike]) -> Self:
+        """A copy with the named blocks replaced."""
+        blocks = self.blocks()
+        for name, value in values.items():
+            checks.choice("a parameter's name", name, blocks)
+            if np.shape(value) != blocks[name].values.shape:
+                raise InputError(f"{name} has shape {blocks[name].values.shape}, not {np.shape(value)}")
+        return self._replaced(values)
+
+    def blocks(self) -> dict[str, Block]:
+        """Every block, with its labels."""
+        own = {self._block_name(field): self._block(field) for field in self.differentiable}
+        return merge_blocks(*(part.blocks() for _, parts in self._parts() for part in parts), own)
+
+    def _block_name(self, field: str) -> str:
+        return field
+
+    def _axes(self, field: str) -> tuple[Labels, ...]:
+        return tuple(range(size) for size in np.shape(getattr(self, field)))
+
+    def _block(self, field: str) -> Block:
+        value = getattr(self, field)
+        if isinstance(value, Piecewise):
+            return Block(value.values, (value.ends,))
+        return Block(np.asarray(value, dtype=np.float64), self._axes(field))
+
+    def _parts(self) -> Iterator[tuple[str, tuple["Parametric", ...]]]:
+        for field in getattr(self, "__dataclass_fields__", ()):
+            value = getattr(self, field)
+            parts = value if isinstance(value, tuple) else (value,)
+            if parts and isinstance(parts[0], Parametric):
+                yield field, parts
+
+    def _replaced(self, values: Mapping[str, ArrayLike]) -> Self:
+        changes: dict[str, Any] = {}
+        for field, parts in self._parts():
+            replaced = tuple(part._replaced(values) for part in parts)
+            if any(new is not old for new, old in zip(replaced, parts, strict=True)):
+                changes[field] = replaced if isinstance(getattr(self, field), tuple) else replaced[0]
+        for field in self.differentiable:
+            if (value := values.get(self._block_name(field))) is not None:
+                old = getattr(self, field)
+                changes[field] = Piecewise(old.ends, value) if isinstance(old, Piecewise) else value
+        return dataclasses.replace(self, **changes) if changes else self  # type: ignore[type-var]

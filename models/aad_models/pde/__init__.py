@@ -1,0 +1,1 @@
+"""The PDE method: one driver, and the contracts that its models and products keep."""

@@ -1,0 +1,82 @@
+"""Backward induction of a claim, and its adjoint."""
+
+import itertools
+
+import numpy as np
+
+from aad_kernels.arrays import Matrix
+from aad_kernels.pde.events import NONE, apply_event, apply_event_b
+from aad_kernels.pde.induction import roll_back, roll_back_b, tape_length
+from aad_kernels.pde.readout import value_at, value_at_b
+from aad_models import checks
+from aad_models.parameters import Gradient
+from aad_models.pde.claim import Claim
+from aad_models.pde.grid import Grid
+from aad_models.pde.model import PdeModel
+from aad_models.pde.operators import Operators
+from aad_models.pde.plan import Plan
+
+
+class BackwardSweep:
+    """The `value` of a claim. If `taped`, it keeps what `reverse` needs.
+
+    That is the tape of the plan's last segment, and the values at the start of the others, to tape them again.
+    """
+
+    def __init__(self, model: PdeModel, claim: Claim, grid: Grid, plan: Plan, pinned_edges: bool, taped: bool) -> None:
+        self._claim, self._grid, self._plan = claim, grid, plan
+        timeline = claim.timeline
+        self._segments = [(plan.runs, timeline.events, *ends) for ends in itertools.pairwise(plan.segments)]
+        rows = max(tape_length(*segment) for segment in self._segments) if taped else 0
+        checks.affordable("the adjoint's tape", rows * grid.nodes, "use Pde(checkpoint=True)")
+        self._operators = Operators(model, grid, plan, pinned_edges)
+        self._amounts, self._table = claim.payoffs(grid)
+        self._edges = claim.edges(grid, plan.step_ends()).ravel() if pinned_edges else np.empty(0)
+        self._tape, self._work = np.empty((rows, grid.nodes)), np.empty(grid.nodes)
+        self._values = np.zeros((timeline.holdings.size, grid.nodes))
+        self._checkpoints: list[Matrix] = []
+        for segment in range(len(self._segments) - 1):
+            if taped:
+                self._checkpoints.append(self._values.copy())
+            self._roll(segment, self._values, self._tape[:0])
+        self._roll(-1, self._values, self._tape)
+
+        # Today's events act on the values at the spot, so that no kink is interpolated across.
+        self._today = range(plan.runs.first_event[-1], timeline.times.size)
+        self._rows = {row for row in timeline.events.row[self._today.start :].tolist() if row != NONE}
+        position = self._operators.position
+        at_spot = np.array([[value_at(values, position)] for values in self._values])
+        table_at_spot, self._saved = np.zeros((len(self._table), 1)), np.empty((timeline.times.size, 1))
+        for row in self._rows:
+            table_at_spot[row] = value_at(self._table[row, : grid.nodes], position)
+        for e in self._today:
+            apply_event(timeline.events, e, self._amounts, table_at_spot, at_spot, self._saved[e])
+        self.value = float(timeline.holdings @ at_spot[:, 0])
+
+    def _roll(self, segment: int, values: Matrix, tape: Matrix) -> None:
+        matrices = self._operators.bands, self._operators.factors
+        roll_back(
+            *self._segments[segment], *matrices, self._amounts, self._table, self._edges, values, tape, self._work
+        )
+
+    def reverse(self, gradient: Gradient) -> None:
+        """Add the gradient of the value."""
+        timeline, operators, nodes = self._claim.timeline, self._operators, self._grid.nodes
+        amounts_b, edges_b = np.zeros(self._amounts.size), np.zeros(self._edges.size)
+        at_spot_b, table_at_spot_b = timeline.holdings.reshape(-1, 1).copy(), np.zeros((len(self._table), 1))
+        for e in reversed(self._today):
+            apply_event_b(timeline.events, e, self._saved[e], self._work[:1], at_spot_b, amounts_b, table_at_spot_b)
+        values_b, table_b, bands_b = (np.zeros(a.shape) for a in (self._values, self._table, operators.bands))
+        readouts = [*zip(self._values, at_spot_b[:, 0], values_b, strict=True)]
+        readouts += [(self._table[row, :nodes], table_at_spot_b[row, 0], table_b[row, :nodes]) for row in self._rows]
+        position_b = sum(value_at_b(values, operators.position, seed, into) for values, seed, into in readouts)
+
+        for segment in reversed(range(len(self._segments))):
+            if segment < len(self._checkpoints):
+                self._roll(segment, self._checkpoints[segment].copy(), self._tape)
+            saved = operators.bands, operators.factors, self._tape, self._work
+            roll_back_b(*self._segments[segment], *saved, values_b, bands_b, amounts_b, table_b, edges_b)
+        if edges_b.size:
+            self._claim.edges_b(self._grid, self._plan.step_ends(), edges_b.reshape(-1, 2), gradient)
+        self._claim.payoffs_b(amounts_b, table_b, gradient)
+        operators.reverse(bands_b, position_b, gradient)

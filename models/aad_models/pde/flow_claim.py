@@ -1,0 +1,135 @@
+"""Cash flows, and Bermudan options on them: every product of a short-rate or intensity model takes this form."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from aad_kernels.arrays import Indices, Matrix, Vector
+from aad_kernels.pde.events import ADD, EXERCISE, NONE, REPLACE
+from aad_models.errors import InputError
+from aad_models.parameters import Gradient
+from aad_models.pde.claim import Claim, Timeline, events_from
+from aad_models.pde.grid import Grid
+from aad_models.pde.model import ShortRateModel
+
+# Values of `last_exercise` for a flow that no exercise delivers, and for one that is paid regardless.
+NEVER, ALWAYS = -1, -2
+# The securities. Further ones hold flows that are paid after an exercise date which does not deliver them.
+_HELD, _OPTION, _UNDERLYING = range(3)
+
+
+class _Layout(NamedTuple):
+    timeline: Timeline
+    # The event that pays each flow, or one past the last event; and the event of each exercise.
+    flow_event: Indices
+    exercise_event: Indices
+
+
+@dataclass(frozen=True, eq=False)
+class FlowTerms:
+    """Flows at `times`, and `weight` options to pay a strike and take some of them.
+
+    Exercise k, at exercise_times[k], delivers the flows whose `last_exercise` is at least k.
+    """
+
+    times: Vector
+    last_exercise: Indices
+    exercise_times: Vector
+    weight: float = 1.0
+
+    @cached_property
+    def netting(self) -> tuple[Vector, Indices, Indices]:
+        """The distinct maturities of deliverable flows, those flows, and each one's place in [exercise, maturity]."""
+        delivered = np.flatnonzero(self.last_exercise >= 0)
+        maturities, column = np.unique(self.times[delivered], return_inverse=True)
+        return maturities, delivered, self.last_exercise[delivered] * maturities.size + column
+
+    def deliveries(self, amounts: Vector) -> Matrix:
+        """What each exercise delivers at each maturity."""
+        maturities, delivered, place = self.netting
+        shape = self.exercise_times.size, maturities.size
+        last_chance = np.bincount(place, amounts[delivered], shape[0] * shape[1]).reshape(shape)
+        return last_chance[::-1].cumsum(axis=0, dtype=np.float64)[::-1]
+
+    def deliveries_b(self, deliveries_b: Matrix, amounts_b: Matrix) -> None:
+        """Adjoint of `deliveries`; both may have a first axis of rows."""
+        _, delivered, place = self.netting
+        amounts_b[..., delivered] += deliveries_b.cumsum(axis=-2).reshape(*deliveries_b.shape[:-2], -1)[..., place]
+
+    @cached_property
+    def tabulated(self) -> _Layout:
+        """The events when the model gives exercise values in closed form."""
+        return self._layout(tabulated=True)
+
+    @cached_property
+    def rolled_back(self) -> _Layout:
+        """The events when exercise values are solved for, as auxiliary securities."""
+        return self._layout(tabulated=False)
+
+    def _layout(self, tabulated: bool) -> _Layout:
+        dates, groups = self.exercise_times, self.last_exercise
+        # How many later exercise dates pass before each flow is paid.
+        overlap = np.where(groups >= 0, np.searchsorted(dates, self.times) - groups - 1, 0) * (not tabulated)
+        spare = int(overlap.max(initial=0))
+        # Keys sort into the order of the sweep: later times first, then later exercises, then flows before exercise.
+        events: dict[tuple[float, int, int], tuple[int, int, int, int, float]] = {}
+        flow_keys: list[tuple[float, int, int] | None] = []
+        for time, group, late in zip(self.times.tolist(), groups.tolist(), overlap.tolist(), strict=True):
+            if group == NEVER or (tabulated and group >= 0):
+                flow_keys.append(None)
+                continue
+            target = _HELD if group == ALWAYS else _UNDERLYING
+            if late > 0:
+                target = _UNDERLYING + 1 + group % spare
+                events[-dates[group + 1], -group, 1] = ADD, _UNDERLYING, NONE, target, 1.0
+                events[-dates[group + 1], -group, 2] = REPLACE, target, NONE, NONE, 0.0
+            flow_keys.append((-time, -group, 0))
+            events[-time, -group, 0] = ADD, target, NONE, NONE, 0.0
+        exercise_keys = [(-date, -k, 3) for k, date in enumerate(dates.tolist())]
+        for k, key in enumerate(exercise_keys):
+            events[key] = (
+                (EXERCISE, _OPTION, k, NONE, 0.0) if tabulated else (EXERCISE, _OPTION, NONE, _UNDERLYING, 1.0)
+            )
+        keys = sorted(events)
+        place: dict[Any, int] = {key: e for e, key in enumerate([*keys, None])}
+        holdings = np.zeros(_UNDERLYING + (0 if tabulated else 1 + spare))
+        holdings[[_HELD, _OPTION]] = 1.0, self.weight
+        timeline = Timeline(np.array([-key[0] for key in keys]), events_from([events[key] for key in keys]), holdings)
+        return _Layout(timeline, *(np.array([place[key] for key in k], np.int64) for k in (flow_keys, exercise_keys)))
+
+
+class FlowClaim(Claim):
+    """`terms` with their `amounts` and `strikes`. `amounts_b` takes the amounts' adjoint on to the gradient."""
+
+    def __init__(
+        self,
+        model: Any,
+        terms: FlowTerms,
+        amounts: Vector,
+        amounts_b: Callable[[Vector, Gradient], None] | None = None,
+        strikes: Vector | float = 0.0,
+    ) -> None:
+        if not isinstance(model, ShortRateModel):
+            raise InputError(f"cash flows need a short-rate or intensity model, not a {type(model).__name__}")
+        self._terms, self._amounts, self._amounts_b, self._strikes = terms, amounts, amounts_b, strikes
+        self._tabulate = getattr(model, "bond_table", None) if terms.exercise_times.size else None
+        self.timeline, self._flow_event, self._exercise_event = terms.tabulated if self._tabulate else terms.rolled_back
+
+    def payoffs(self, grid: Grid) -> tuple[Vector, Matrix]:
+        terms = self._terms
+        amounts = np.bincount(self._flow_event, self._amounts, self.timeline.times.size + 1)[:-1].astype(np.float64)
+        amounts[self._exercise_event] = -self._strikes
+        if not self._tabulate:
+            return amounts, np.empty((0, grid.nodes))
+        self._table = self._tabulate(terms.exercise_times, terms.netting[0], terms.deliveries(self._amounts), grid)
+        return amounts, self._table.values
+
+    def payoffs_b(self, amounts_b: Vector, table_b: Matrix, gradient: Gradient) -> None:
+        flows_b = np.append(amounts_b, 0.0)[self._flow_event]
+        if self._tabulate:
+            self._terms.deliveries_b(self._table.reverse(table_b, gradient), flows_b)
+        if self._amounts_b:
+            self._amounts_b(flows_b, gradient)

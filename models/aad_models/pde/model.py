@@ -1,0 +1,52 @@
+"""What a model gives the PDE driver."""
+
+from abc import ABC, abstractmethod
+from typing import ClassVar, TypeAlias
+
+import numpy as np
+
+from aad_kernels.arrays import Matrix, Vector
+from aad_models.parameters import Gradient, Parametric, Piecewise
+
+# The drift μ, the variance σ² and the discount rate r.
+Coefficients: TypeAlias = tuple[Matrix, Matrix, Matrix]
+
+
+class PdeModel(Parametric, ABC):
+    """A one-factor diffusion dx = μ dt + σ dW, with values discounted at the rate r.
+
+    Subclass it as a frozen dataclass, name its parameters in `differentiable`, and write `state_range` and the pair
+    `coefficients`, `coefficients_b`. A gradient is a dict of arrays [1, parameter], to add into.
+    """
+
+    # The grid does not reach below this state.
+    state_floor: ClassVar[float] = -np.inf
+
+    @abstractmethod
+    def state_range(self, horizon: float, width: float) -> tuple[float, float]:
+        """The states within about `width` standard deviations, up to `horizon`."""
+
+    @abstractmethod
+    def coefficients(self, times: Vector, x: Vector) -> Coefficients:
+        """μ, σ² and r on each interval between `times`, each broadcastable to [interval, node]."""
+
+    @abstractmethod
+    def coefficients_b(self, times: Vector, x: Vector, coefficients_b: Coefficients, gradient: Gradient) -> None:
+        """Adjoint of `coefficients`. The three adjoints have the full shape [interval, node]."""
+
+    def knots(self) -> Vector:
+        """Times at which the coefficients jump, and so intervals must end. By default, every `Piecewise` field's."""
+        steps = [value for field in self.differentiable if isinstance(value := getattr(self, field), Piecewise)]
+        return np.concatenate([np.empty(0), *(step.ends[:-1] for step in steps)])
+
+    def initial_state(self) -> float:
+        """x today."""
+        return 0.0
+
+    def initial_state_b(self, state_b: float, gradient: Gradient) -> None:
+        """Adjoint of `initial_state`. There is nothing to add while that is a constant."""
+        return
+
+
+class ShortRateModel(PdeModel):
+    """A model whose discount rate is the point: a short rate, or a default intensity. It values cash flows."""

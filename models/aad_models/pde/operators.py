@@ -1,0 +1,59 @@
+"""A model's generator on a grid, factored for a plan's steps."""
+
+import math
+
+import numpy as np
+
+from aad_kernels.arrays import Cube
+from aad_kernels.pde.induction import factor_runs
+from aad_kernels.pde.operator import generator, generator_b
+from aad_models import checks
+from aad_models.errors import InputError, NumericalError
+from aad_models.parameters import Gradient
+from aad_models.pde.grid import Grid
+from aad_models.pde.model import PdeModel
+from aad_models.pde.plan import Plan
+
+
+class Operators:
+    """`bands` and `factors` for the induction kernels, and the `position` of today's state, counted in nodes."""
+
+    def __init__(self, model: PdeModel, grid: Grid, plan: Plan, pinned_edges: bool = False) -> None:
+        self._model, self._grid, self._x, self._dates, self._pinned = model, grid, grid.x, plan.dates, pinned_edges
+        state = model.initial_state()
+        if not grid.low <= state <= grid.high:
+            raise InputError(
+                f"the spot is outside the grid: its state is {state:.6g}, and the grid runs from {grid.low:.6g} to "
+                f"{grid.high:.6g}; widen the bounds of Pde, or leave them out"
+            )
+        self.position = (state - grid.low) / grid.spacing
+        shape = plan.dates.size - 1, grid.nodes
+        checks.affordable("the grid", 16 * shape[0] * shape[1], "use fewer nodes or dates")
+        coefficients = np.empty((3, *shape))
+        coefficients[0], coefficients[1], coefficients[2] = model.coefficients(plan.dates, self._x)
+        if plan.runs.theta[0] < 0.5:
+            self._check_stability(plan, coefficients)
+        self.bands, self.factors = np.empty((shape[0], 3, shape[1])), np.empty((plan.runs.matrix[-1] + 1, 3, shape[1]))
+        generator(coefficients[0], coefficients[1], coefficients[2], grid.spacing, pinned_edges, self.bands)
+        if not factor_runs(plan.runs, self.bands, self.factors):
+            raise NumericalError("the PDE's coefficients overflow on this grid; check the model, or narrow the bounds")
+
+    def _check_stability(self, plan: Plan, coefficients: Cube) -> None:
+        """Von Neumann's condition: (1 - 2θ) dt (σ² / dx² + r / 2) ≤ 1."""
+        runs = plan.runs
+        stiffness = (coefficients[1] / self._grid.spacing**2 + 0.5 * coefficients[2]).max(axis=1)[runs.interval]
+        rate = (1.0 - 2.0 * runs.theta) * stiffness
+        if (rate * runs.dt).max() > 1.0:
+            worst = int((rate * runs.dt).argmax())
+            raise InputError(
+                f"the explicit step is unstable: with theta={runs.theta[worst]:g} it must be under "
+                f"{1.0 / rate[worst]:.3g} years, and it is {runs.dt[worst]:.3g}; use at least "
+                f"{math.ceil(plan.dates[-1] * rate.max()):,} steps, fewer nodes, or a theta of 0.5 or more"
+            )
+
+    def reverse(self, bands_b: Cube, position_b: float, gradient: Gradient) -> None:
+        """Take the adjoints of the generator and of the position to the model's parameters."""
+        drift_b, variance_b, rate_b = np.zeros((3, len(bands_b), self._grid.nodes))
+        generator_b(self._grid.spacing, self._pinned, bands_b, drift_b, variance_b, rate_b)
+        self._model.coefficients_b(self._dates, self._x, (drift_b, variance_b, rate_b), gradient)
+        self._model.initial_state_b(position_b / self._grid.spacing, gradient)

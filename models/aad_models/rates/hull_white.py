@@ -1,0 +1,161 @@
+"""The Hull-White model, fitted to its curve by construction."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from aad_kernels.arrays import Matrix, Vector
+from aad_kernels.maths.decay import decay_integral, decay_integral_b
+from aad_kernels.maths.lanes import padded
+from aad_kernels.rates import hull_white as kernels
+from aad_kernels.rates.bond_option import bond_options, bond_options_b
+from aad_models import checks
+from aad_models.curves import Curves
+from aad_models.parameters import Gradient, Piecewise, Term, term
+from aad_models.pde.grid import Grid
+from aad_models.pde.model import Coefficients, ShortRateModel
+from aad_models.rates.swap_book import Flows, offsets_and_owners
+from aad_models.rates.swaption import SwaptionBook
+from aad_models.rates.swaption_market import deviations_at, deviations_at_b
+
+
+@dataclass(frozen=True, eq=False)
+class HullWhite(ShortRateModel):
+    """dr = (θ(t) - a r) dt + σ(t) dW, with θ(t) such that the model returns `curve`.
+
+    `reversion` is a, of any sign; at 0 this is Ho-Lee. `vols` is σ, absolute (0.01 is 100bp a year): a number, or
+    `Piecewise`. Further curves of a set keep a deterministic basis. The state is x = r - f(0, t).
+    """
+
+    curve: Curves
+    reversion: float
+    vols: Term
+
+    differentiable = ("reversion", "vols")
+
+    def __post_init__(self) -> None:
+        checks.instance("curve", self.curve, Curves)
+        checks.settle(self, reversion=checks.number("reversion", self.reversion), vols=term("vols", self.vols, low=0.0))
+
+    @cached_property
+    def dynamics(self) -> tuple[float, Vector, Vector]:
+        """The reversion, and the ends and values of the volatility's steps, as the kernels take them."""
+        steps = Piecewise.of(self.vols)
+        return self.reversion, steps.ends, steps.values
+
+    def variance(self, times: Vector) -> Vector:
+        """y, the variance of the short rate, at increasing times."""
+        variance = np.empty(times.size)
+        kernels.state_variance(*self.dynamics, times, variance)
+        return variance
+
+    def variance_b(self, times: Vector, variance_b: Matrix, gradient: Gradient) -> None:
+        """Adjoint of `variance`, for each row of seeds."""
+        for row, seeds in enumerate(variance_b.reshape(-1, times.size)):
+            gradient["reversion"][row] += kernels.state_variance_b(*self.dynamics, times, seeds, gradient["vols"][row])
+
+    def swaptions(self, book: SwaptionBook, strikes: Vector | None = None) -> "JamshidianSwaptions":
+        """Value long positions in `book`, at its own strikes or at these."""
+        return JamshidianSwaptions(self, book, strikes)
+
+    def knots(self) -> Vector:
+        # `coefficients` is exact over any interval.
+        return np.empty(0)
+
+    def state_range(self, horizon: float, width: float) -> tuple[float, float]:
+        ends = self.dynamics[1]
+        reach = width * float(np.sqrt(self.variance(np.append(ends[ends < horizon], horizon)).max()))
+        return -max(reach, 1e-4), max(reach, 1e-4)
+
+    def coefficients(self, times: Vector, x: Vector) -> Coefficients:
+        flat = np.empty((3, times.size - 1))
+        log_df = self.curve.discounting.log_discount(times)
+        kernels.flat_equivalent(self.reversion, times, self.variance(times), log_df, flat)
+        level, variance, shift = flat[:, :, None]
+        return level - self.reversion * x, variance, shift + x
+
+    def coefficients_b(self, times: Vector, x: Vector, coefficients_b: Coefficients, gradient: Gradient) -> None:
+        ones = np.ones(x.size)
+        flat_b = np.array([adjoint @ ones for adjoint in coefficients_b])
+        variance_b, log_df_b = np.zeros((2, times.size))
+        reversion_b = kernels.flat_equivalent_b(
+            self.reversion, times, self.variance(times), flat_b, variance_b, log_df_b
+        )
+        gradient["reversion"] += reversion_b - (coefficients_b[0] @ x).sum()
+        self.variance_b(times, variance_b, gradient)
+        self.curve.discounting.log_discount_b(times, log_df_b, gradient)
+
+    def bond_table(self, dates: Vector, maturities: Vector, amounts: Matrix, grid: Grid) -> "BondTable":
+        """On each date and node, the value of that date's `amounts` paid at `maturities`."""
+        return BondTable(self, dates, maturities, amounts, grid)
+
+
+class BondTable:
+    """`values[date, node]` of amounts[date, maturity], in closed form."""
+
+    def __init__(self, model: HullWhite, dates: Vector, maturities: Vector, amounts: Matrix, grid: Grid) -> None:
+        self._model, self._dates, self._times = model, dates, np.concatenate([dates, maturities])
+        df = np.exp(model.curve.discounting.log_discount(self._times))
+        self._forward_df = df[dates.size :] / df[: dates.size, None]
+        self._forwards = amounts * self._forward_df
+        self._inputs = model.reversion, dates, model.variance(dates), maturities, self._forwards, grid.low, grid.spacing
+        self.values = np.empty((dates.size, padded(grid.nodes)))
+        kernels.bond_values(*self._inputs, self.values)
+
+    def reverse(self, values_b: Matrix, gradient: Gradient) -> Matrix:
+        """Add into the gradient, and return the adjoint of the amounts."""
+        variance_b, forwards_b = np.zeros(self._dates.size), np.zeros(self._forwards.shape)
+        gradient["reversion"] += kernels.bond_values_b(*self._inputs, values_b, variance_b, forwards_b)
+        self._model.variance_b(self._dates, variance_b, gradient)
+        logs_b = forwards_b * self._forwards
+        seeds = np.concatenate([-logs_b.sum(axis=1), logs_b.sum(axis=0)])
+        self._model.curve.discounting.log_discount_b(self._times, seeds, gradient)
+        return forwards_b * self._forward_df
+
+
+class JamshidianSwaptions:
+    """The `value` of each long swaption in a book, as an option on its swap's flows."""
+
+    def __init__(self, model: HullWhite, book: SwaptionBook, strikes: Vector | None) -> None:
+        swaps = book.swaps
+        self._model, self._book, self._flows = model, book, Flows(model.curve, swaps, strikes)
+        self._order = np.argsort(swaps.flow_owner, kind="stable")
+        self._offsets, self._owner = offsets_and_owners(np.bincount(swaps.flow_owner))
+        self._times = swaps.flow_times[self._order]
+        self._df = np.exp(model.curve.discounting.log_discount(self._times))
+        self._present = self._flows.amounts[self._order] * self._df
+        self._waits = np.maximum(self._times - book.expiry[self._owner], 0.0)
+        self._loading, self._probability, self._density = np.empty((3, self._times.size))
+        decay_integral(model.reversion, self._waits, self._loading)
+        self.revalue(deviations_at(*model.dynamics, book.expiry))
+
+    def revalue(self, deviations: Vector) -> None:
+        """Set `value` for these standard deviations of the short rate at each expiry."""
+        self._deviation, self.value = deviations[self._owner], np.empty(self._book.expiry.size)
+        spread = self._loading * self._deviation
+        bond_options(self._offsets, self._present, spread, self._probability, self._density, self.value)
+
+    def _adjoints(self, value_b: Vector) -> tuple[Vector, Vector, Vector]:
+        """The adjoints of the flows' present values, of their loadings, and of each expiry's deviation."""
+        present_b, spread_b = np.zeros((2, self._times.size))
+        bond_options_b(self._offsets, self._present, self._probability, self._density, value_b, present_b, spread_b)
+        return present_b, spread_b * self._deviation, np.add.reduceat(spread_b * self._loading, self._offsets[:-1])
+
+    def slopes(self) -> Vector:
+        """The derivative of each value to its deviation."""
+        return self._adjoints(np.ones(self.value.size))[2]
+
+    def reverse(self, value_b: Vector, gradient: Gradient) -> Vector:
+        """Add each swaption's adjoint into its own row; returns those of the strikes."""
+        model, offsets = self._model, self._offsets
+        present_b, loading_b, deviation_b = self._adjoints(value_b)
+        reversion_b = deviations_at_b(*model.dynamics, self._book.expiry, deviation_b, gradient["vols"])
+        for i, flows in enumerate(map(slice, offsets[:-1], offsets[1:])):
+            reversion_b[i] += decay_integral_b(model.reversion, self._waits[flows], loading_b[flows])
+        gradient["reversion"][:, 0] += reversion_b
+        model.curve.discounting.log_discount_b(self._times, present_b * self._present, gradient, self._owner)
+        amounts_b = np.empty(present_b.size)
+        amounts_b[self._order] = present_b * self._df
+        self._flows.reverse(amounts_b, gradient, by_trade=True)
+        return self._flows.rates_b(amounts_b)

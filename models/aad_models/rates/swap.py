@@ -1,0 +1,149 @@
+"""Swaps, resolved to year fractions. Deposits, FRAs and futures are swaps of one period."""
+
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aad_kernels.arrays import Vector
+from aad_models import checks
+from aad_models.checks import MAX_YEARS
+from aad_models.errors import InputError
+from aad_models.valuation import ClosedForm
+
+if TYPE_CHECKING:
+    from aad_models.rates.swap_book import SwapBook
+
+# Two times closer than this are the same date, computed in two ways.
+SAME_TIME = 1e-9
+
+
+def regular_dates(start: float, end: float, frequency: int) -> Vector:
+    """Period boundaries counted back from `end`, `frequency` a year, with a short first stub."""
+    start, end = checks.time("start", start), checks.time("end", end)
+    if end <= start + 1e-6:
+        raise InputError(f"the end, {end:g}, must come after the start, {start:g}")
+    periods = int(np.ceil((end - start) * checks.count("frequency", frequency, 1, 366) - 1e-7))
+    dates = end - np.arange(periods, -1, -1) / frequency
+    dates[0] = start
+    return dates
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Leg:
+    """The periods of a leg that are still to be paid, in years from today; a running one starts before 0.
+
+    `payment` defaults to `end`, and `accrual`, the day count fraction, to `end - start`.
+
+    On a floating leg, a period pays growth · P(known_until) / P(end) - 1: fixings are known up to the time
+    `known_until`, and one unit has grown to `growth` at those rates. Both are needed once a period has fixed.
+    `compounded` tells an overnight index from a term rate that is fixed at the start.
+    """
+
+    start: Vector
+    end: Vector
+    payment: Vector
+    accrual: Vector
+    growth: Vector
+    known_until: Vector
+    compounded: bool
+
+    def __init__(
+        self,
+        start: ArrayLike,
+        end: ArrayLike,
+        payment: ArrayLike | None = None,
+        accrual: ArrayLike | None = None,
+        *,
+        growth: ArrayLike | None = None,
+        known_until: ArrayLike | None = None,
+        compounded: bool = False,
+    ) -> None:
+        starts = checks.increasing("start", start, low=-MAX_YEARS)
+        ends = checks.array("end", end, 1, low=-MAX_YEARS, high=MAX_YEARS)
+        checks.same_length(start=starts, end=ends)
+        if (growth is None) != (known_until is None):
+            raise InputError("growth and known_until go together")
+        fields = {
+            "payment": checks.times("payment", ends if payment is None else payment),
+            "accrual": ends - starts if accrual is None else checks.array("accrual", accrual, 1, low=0.0),
+            "growth": np.ones(starts.size) if growth is None else checks.array("growth", growth, 1, low=0.0),
+            "known_until": starts if known_until is None else checks.array("known_until", known_until, 1),
+        }
+        checks.same_length(start=starts, **fields)
+        if ((ends <= starts) | (fields["payment"] < starts) | (fields["known_until"] > ends)).any():
+            raise InputError("each period must end and be paid after it starts, and be known until its end at most")
+        checks.settle(self, start=starts, end=ends, compounded=bool(compounded), **fields)
+
+    def after(self, time: float) -> "Leg":
+        """The periods that start on or after `time`."""
+        first = int(np.searchsorted(self.start, time - SAME_TIME))
+        if first == self.start.size:
+            raise InputError(f"no period starts on or after {time:g}")
+        tail = object.__new__(Leg)
+        checks.settle(tail, **{name: v[first:] if np.ndim(v) else v for name, v in vars(self).items()})
+        return tail
+
+
+@dataclass(frozen=True, eq=False)
+class Swap:
+    """A `rate` (decimal) on the `fixed` leg against the index of the curve named `curve` on the `floating` leg.
+
+    `side` says whether we `pay` or `receive` the fixed rate. With no `curve`, the discount curve projects.
+    """
+
+    fixed: Leg
+    floating: Leg
+    rate: float
+    _: KW_ONLY
+    side: Literal["pay", "receive"] = "pay"
+    notional: float = 1.0
+    curve: str | None = None
+
+    def __post_init__(self) -> None:
+        checks.instance("fixed", self.fixed, Leg)
+        checks.instance("floating", self.floating, Leg)
+        checks.choice("side", self.side, ["pay", "receive"])
+        if self.floating.known_until[0] < 0.0 and self.floating.known_until[0] < self.floating.end[0]:
+            raise InputError("the floating leg has started, so it needs its fixings as growth and known_until")
+        checks.settle(self, rate=checks.number("rate", self.rate), notional=checks.positive("notional", self.notional))
+
+    @classmethod
+    def regular(
+        cls, start: float, end: float, rate: float, *, frequency: int = 1, floating_frequency: int = 0, **terms: Any
+    ) -> "Swap":
+        """A swap with `frequency` equal periods a year and no calendar. `terms` are `side`, `notional` and `curve`."""
+        fixed, floating = (regular_dates(start, end, f) for f in (frequency, floating_frequency or frequency))
+        return cls(Leg(fixed[:-1], fixed[1:]), Leg(floating[:-1], floating[1:]), rate, **terms)
+
+    @property
+    def start(self) -> float:
+        """When the first remaining period starts."""
+        return float(min(self.fixed.start[0], self.floating.start[0]))
+
+    @property
+    def tenor(self) -> float:
+        """Its length in years, rounded to whole months. Model years have 365 days, and calendar years 365.25."""
+        return round(float(self.fixed.end[-1] - self.fixed.start[0]) * 12 * 365 / 365.25) / 12
+
+    def after(self, time: float) -> "Swap":
+        """The rest of the swap, from the first fixed period that starts on or after `time`."""
+        fixed = self.fixed.after(time)
+        floating = self.floating.after(fixed.start[0])
+        return Swap(fixed, floating, self.rate, side=self.side, notional=self.notional, curve=self.curve)
+
+    @cached_property
+    def book(self) -> "SwapBook":
+        """The swap alone in a book, which is what the kernels take."""
+        from aad_models.rates.swap_book import SwapBook
+
+        return SwapBook([self])
+
+    def closed_form(self, model: Any) -> ClosedForm:
+        return self.book.closed_form(model)._replace(rows=None)
+
+    def par_rate(self, model: Any) -> float:
+        """The fixed rate at which the swap is worth nothing."""
+        return float(self.book.par_rates(model)[0])

@@ -1,0 +1,122 @@
+"""European and Bermudan swaptions, physically settled."""
+
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+
+from aad_kernels.arrays import Vector
+from aad_models import checks
+from aad_models.errors import InputError
+from aad_models.pde.flow_claim import FlowClaim, FlowTerms
+from aad_models.rates.swap import SAME_TIME, Swap
+from aad_models.rates.swap_book import Flows, SwapBook, row_labels
+from aad_models.valuation import ClosedForm
+
+Position: TypeAlias = Literal["long", "short"]
+
+
+def position_sign(position: Position) -> float:
+    """1 for a long position and -1 for a short one."""
+    checks.choice("position", position, ["long", "short"])
+    return 1.0 if position == "long" else -1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Bermudan:
+    """The right to enter the rest of `swap` on one of `exercise_times` (years); by default, each fixed period's start.
+
+    Exercise enters the swap from the first fixed period that starts on or after that time. The swap's `side`
+    is the holder's.
+    """
+
+    swap: Swap
+    exercise_times: Vector = None  # type: ignore[assignment]
+    _: KW_ONLY
+    position: Position = "long"
+
+    def __post_init__(self) -> None:
+        checks.instance("swap", self.swap, Swap)
+        position_sign(self.position)
+        starts = self.swap.fixed.start
+        times = checks.increasing(
+            "exercise_times", starts[starts >= 0] if self.exercise_times is None else self.exercise_times
+        )
+        if times[-1] > starts[-1] + SAME_TIME:
+            raise InputError(f"exercise at {times[-1]:g} enters nothing: the last period starts at {starts[-1]:g}")
+        checks.settle(self, exercise_times=times)
+
+    def coterminals(self) -> list["Swaption"]:
+        """The European for each exercise date after today: what a model for this trade is fitted to."""
+        return [Swaption(self.swap.after(time), time) for time in self.exercise_times if time > 0.0]
+
+    @cached_property
+    def terms(self) -> FlowTerms:
+        """Which of the swap's flows each exercise delivers."""
+        fixed, floating = self.swap.fixed.start, self.swap.floating.start
+        entries = fixed[np.searchsorted(fixed, self.exercise_times - SAME_TIME)]
+        last_exercise = np.searchsorted(entries, np.concatenate([fixed, floating, floating]) + SAME_TIME) - 1
+        times = self.swap.book.flow_times
+        # An opening notional must not fall before its exercise date through rounding.
+        times = np.where(last_exercise >= 0, np.maximum(times, self.exercise_times[last_exercise]), times)
+        return FlowTerms(times, last_exercise, self.exercise_times, weight=position_sign(self.position))
+
+    def claim(self, model: Any) -> FlowClaim:
+        flows = Flows(getattr(model, "curve", None), self.swap.book)
+        return FlowClaim(model, self.terms, flows.amounts, flows.reverse)
+
+
+@dataclass(frozen=True, eq=False)
+class Swaption:
+    """The right to enter `swap` at `expiry` (years); by default, at its start. The swap's `side` is the holder's."""
+
+    swap: Swap
+    expiry: float = None  # type: ignore[assignment]
+    _: KW_ONLY
+    position: Position = "long"
+
+    def __post_init__(self) -> None:
+        checks.instance("swap", self.swap, Swap)
+        position_sign(self.position)
+        expiry = checks.time("expiry", self.swap.start if self.expiry is None else self.expiry)
+        if expiry > self.swap.start + SAME_TIME:
+            raise InputError(f"the swap starts at {self.swap.start:g}, before the option expires at {expiry:g}")
+        checks.settle(self, expiry=expiry)
+
+    @cached_property
+    def book(self) -> "SwaptionBook":
+        """The swaption alone in a book, which is what the kernels take."""
+        return SwaptionBook([self])
+
+    @cached_property
+    def as_bermudan(self) -> Bermudan:
+        """The same right, as a Bermudan with one exercise date."""
+        return Bermudan(self.swap, np.array([self.expiry]), position=self.position)
+
+    def closed_form(self, model: Any) -> ClosedForm:
+        return self.book.closed_form(model)._replace(rows=None)
+
+    def claim(self, model: Any) -> FlowClaim:
+        return self.as_bermudan.claim(model)
+
+
+class SwaptionBook:
+    """European swaptions on one index. `price` and `greeks` give a value and a ladder for each, in one pass."""
+
+    def __init__(self, swaptions: Iterable[Swaption], ids: Iterable[Any] | None = None) -> None:
+        self.swaptions = tuple(swaptions)
+        self.ids = row_labels(ids, self.swaptions)
+        for swaption in self.swaptions:
+            checks.instance("each trade of a SwaptionBook", swaption, Swaption)
+        self.swaps = SwapBook(swaption.swap for swaption in self.swaptions)
+        self.expiry = np.array([swaption.expiry for swaption in self.swaptions])
+        self.tenor = np.array([swaption.swap.tenor for swaption in self.swaptions])
+        self.sign = np.array([position_sign(swaption.position) for swaption in self.swaptions])
+
+    def closed_form(self, model: Any) -> ClosedForm:
+        if not hasattr(model, "swaptions"):
+            raise InputError(f"a {type(model).__name__} has no swaption formula; use a SwaptionMarket or a HullWhite")
+        valued = model.swaptions(self)
+        return ClosedForm(self.sign * valued.value, lambda gradient: valued.reverse(self.sign, gradient), self.ids)

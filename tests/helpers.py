@@ -1,0 +1,34 @@
+import numpy as np
+
+from aad_models import bump, greeks
+
+
+def assert_close(actual, expected, tolerance):
+    """Every entry within `tolerance` of the largest expected one."""
+    expected = np.asarray(expected)
+    np.testing.assert_allclose(actual, expected, rtol=0, atol=tolerance * np.abs(expected).max())
+
+
+def assert_adjoint(model, product, method=None, tolerance=1e-6, **options):
+    """The adjoint equals central differences of the same program, block by block."""
+    result, bumped = greeks(model, product, method), bump(model, product, method, **options)
+    floor = 1e-2 * np.abs(bumped.to_vector()).max()
+    for name in bumped:
+        scale = max(np.abs(bumped[name]).max(), floor)
+        np.testing.assert_allclose(
+            result.sensitivities[name], bumped[name], rtol=0, atol=tolerance * scale, err_msg=name
+        )
+    return result
+
+
+def recalibrated(value, quotes, size=1e-6):
+    """Central differences of value(*quotes), a function that calibrates, to every block of every set of quotes."""
+    from aad_models.bumping import differences
+
+    blocks = {name: block for each in quotes for name, block in each.blocks().items()}
+    return differences(lambda values: value(*(each._replaced(values) for each in quotes)), blocks, size, True)
+
+
+def assert_quote_risk(risk, value, quotes, tolerance=1e-6, size=1e-6):
+    for name, bumped in recalibrated(value, quotes, size).items():
+        assert_close(np.ravel(risk[name]), bumped.ravel(), tolerance)

@@ -1,0 +1,100 @@
+import numpy as np
+
+from aad_kernels.maths.tridiagonal import factor
+from aad_kernels.pde import events, exercise, induction, operator, readout, theta
+from aad_kernels.pde.events import ADD, EXERCISE, FLOOR, NONE, REPLACE
+from tests.kernels.pairs import Case, pair
+
+N = 12
+SMALL_STEP = {"step": 1e-6, "tolerance": 1e-7}
+
+
+@pair(operator.generator_b, variants=[False, True])
+def generator(random, pinned):
+    arguments = {name: random.normal(size=(2, N)) for name in ["drift", "variance", "rate"]}
+    arguments |= {"spacing": 0.3, "pinned": pinned, "bands": np.empty((2, 3, N))}
+    return Case(operator.generator, operator.generator_b, "drift variance rate", "bands", arguments)
+
+
+def step_arguments(random, weight):
+    scratch = {"factors": np.empty((3, N)), "saved": np.empty(N)}
+    return {"bands": random.normal(size=(3, N)), "dt": 0.1, "theta": weight, **scratch}
+
+
+@pair(theta.theta_step_b, variants=[(0.0, 0), (0.5, 0), (1.0, 0), (0.5, 2)])
+def theta_step(random, variant):
+    weight, pinned = variant
+
+    def f(bands, factors, dt, edges, value, saved, work):
+        if pinned:
+            bands[:, [0, -1]] = 0
+        factor(bands, 1.0, -weight * dt, factors)
+        theta.theta_step(bands, factors, dt, weight, edges, value, saved, work)
+
+    arguments = step_arguments(random, weight)
+    arguments |= {"edges": random.normal(size=pinned), "value": random.normal(size=N), "work": np.empty(N)}
+    if pinned:
+        arguments["bands_b"] = np.zeros((3, N))
+    return Case(f, theta.theta_step_b, "edges value" if pinned else "bands edges value", "value", arguments)
+
+
+@pair(theta.forward_step_b, variants=[0.0, 0.5, 1.0])
+def forward_step(random, weight):
+    def f(bands, factors, dt, prices, saved):
+        factor(bands, 1.0, -weight * dt, factors)
+        theta.forward_step(bands, factors, dt, prices, saved)
+
+    arguments = step_arguments(random, weight) | {"prices": random.normal(size=N), "work": np.empty((2, N))}
+    return Case(f, theta.forward_step_b, "bands prices", "prices", arguments)
+
+
+@pair(exercise.exercise_b, variants=[False, True])
+def early_exercise(random, integrated):
+    def f_b(gain, integrated, value_b, gain_b):
+        exercise.exercise_b(gain, integrated, value_b, gain_b)
+
+    arguments = {"gain": random.normal(size=N), "integrated": integrated, "value": random.normal(size=N)}
+    return Case(exercise.exercise, f_b, "gain value", "value", arguments, SMALL_STEP)
+
+
+@pair(exercise.digital_b)
+def digital(random, _):
+    arguments = {"gain": random.normal(size=N), "payoff": np.empty(N)}
+    return Case(exercise.digital, exercise.digital_b, "gain", "payoff", arguments, SMALL_STEP)
+
+
+@pair(readout.value_at_b, variants=[0.2, 5.3, 10.9])
+def value_at(random, position):
+    arguments = {"values": random.normal(size=N), "position": position}
+    return Case(readout.value_at, readout.value_at_b, "values position", "value", arguments)
+
+
+def every_action(random):
+    columns = np.array([[ADD, 1, 0, NONE], [EXERCISE, 0, 1, 1], [REPLACE, 1, NONE, 0], [FLOOR, 0, 0, 1]]).T.copy()
+    return {
+        "events": events.Events(*columns, random.normal(size=4)),
+        "amounts": random.normal(size=4),
+        "table": random.normal(size=(2, N)),
+        "values": random.normal(size=(2, N)),
+        "work": np.empty(N),
+    }
+
+
+@pair(events.apply_event_b, variants=range(4))
+def apply_event(random, e):
+    arguments = every_action(random) | {"e": e, "saved": np.empty(N)}
+    return Case(events.apply_event, events.apply_event_b, "amounts table values", "values", arguments, SMALL_STEP)
+
+
+@pair(induction.roll_back_b)
+def roll_back(random, _):
+    def f(runs, events, bands, factors, amounts, table, edges, values, tape, work):
+        induction.factor_runs(runs, bands, factors)
+        induction.roll_back(runs, events, 0, 2, bands, factors, amounts, table, edges, values, tape, work)
+
+    columns = [[0, 1, 3], [0, 3, 5], [0.1, 0.05], [0.5, 1.0], [1, 0], [0, 1], [1, 0], [1, 1], [NONE, 3]]
+    runs = induction.Runs(*map(np.array, columns))
+    arguments = every_action(random) | {"runs": runs, "first": 0, "last": 2, "bands": random.normal(size=(2, 3, N))}
+    arguments |= {"factors": np.empty((2, 3, N)), "edges": np.empty(0), "edges_b": np.empty(0)}
+    arguments["tape"] = np.empty((induction.tape_length(runs, arguments["events"], 0, 2), N))
+    return Case(f, induction.roll_back_b, "bands amounts table values", "values", arguments, SMALL_STEP)

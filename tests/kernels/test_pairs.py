@@ -1,0 +1,48 @@
+import importlib
+import pkgutil
+
+import numpy as np
+import pytest
+from numba.core.dispatcher import Dispatcher
+
+import aad_kernels
+from aad_kernels import check_adjoint
+from tests.kernels import pairs
+
+for subject in pkgutil.iter_modules(pairs.__path__, "tests.kernels.pairs."):
+    importlib.import_module(subject.name)
+
+# Public kernels that have no adjoint of their own, and why.
+WITHOUT_ADJOINT = {
+    "phi": "returns the terms of its own derivative",
+    "bend": "depends on the knots alone",
+    "factor": "differentiated together with the solve",
+    "factor_runs": "differentiated together with the steps",
+    "substitute": "the body of solve and of solve_b",
+    "substitute_many": "the body of solve_many and of solve_many_b",
+    "add_outer": "a part of several adjoints",
+    "tape_length": "counts",
+}
+
+
+@pytest.mark.parametrize(
+    ("build", "variant"), [pytest.param(build, v, id=f"{build.__name__}-{v}") for build, _, v in pairs.TABLE]
+)
+def test_adjoint_matches_differences(build, variant):
+    case = build(np.random.default_rng(7), variant)
+    names = {"inputs": case.inputs.split(), "outputs": case.outputs.split()}
+    assert check_adjoint(case.f, case.f_b, case.arguments, **names, **case.options) <= 1e-7
+
+
+def test_every_kernel_is_in_the_table():
+    checked = {f_b for _, covers, _ in pairs.TABLE for f_b in covers}
+    missing = []
+    for found in pkgutil.walk_packages(aad_kernels.__path__, "aad_kernels."):
+        module = importlib.import_module(found.name)
+        for name, kernel in vars(module).items():
+            ours = isinstance(kernel, Dispatcher) and kernel.__module__ == module.__name__
+            if ours and not name.startswith("_") and name not in WITHOUT_ADJOINT:
+                adjoint = kernel if name.endswith("_b") else getattr(module, f"{name}_b", None)
+                if adjoint not in checked:
+                    missing.append(f"{module.__name__}.{name}")
+    assert not missing
