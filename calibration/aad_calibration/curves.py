@@ -85,7 +85,8 @@ class _ParRates(Equations):
         gradient[f"{self.quotes.name} quotes"] -= np.eye(self.quotes.rates.size)
 
 
-def _first_guess(quotes: CurveQuotes) -> ZeroCurve:
+def first_guess(quotes: CurveQuotes) -> ZeroCurve:
+    """A curve with the right nodes, and the quotes as its zero rates."""
     book = quotes.instruments
     last_payments = (
         book.payments[book.fixed_offsets[1:] - 1],
@@ -108,7 +109,7 @@ def bootstrap(quotes: CurveQuotes, *projections: CurveQuotes) -> Fit[Curves]:
         checks.instance("each argument of bootstrap", each, CurveQuotes)
         if each.instruments.curve != each.name and (position or each.instruments.curve is not None):
             raise InputError(f"the instruments of {each.name} must project on it: give them curve={each.name!r}")
-        equations, guess = _ParRates(each), _first_guess(each)
+        equations, guess = _ParRates(each), first_guess(each)
         model: Curves = CurveSet(curves[0], (guess,)) if curves else guess
         # Rounding in the par rate of a one-day deposit is 360 times that of its discount factor.
         model = newton(equations, model, 2e-13, "check those quotes and their units")

@@ -1,7 +1,6 @@
 """Piecewise constant volatilities, with one step for each swaption."""
 
 import functools
-import warnings
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,7 +12,7 @@ from aad_kernels.arrays import Indices, Vector
 from aad_kernels.maths.decay import decay_integral
 from aad_models import checks
 from aad_models.curves import Curves
-from aad_models.errors import AadWarning, CalibrationError
+from aad_models.errors import CalibrationError, warn
 from aad_models.parameters import Parametric, Piecewise
 from aad_models.rates.hull_white import HullWhite
 from aad_models.rates.swaption_market import PiecewiseVols, SwaptionMarket
@@ -39,11 +38,9 @@ def _fitted(earlier: Fit[Any], equations: SwaptionResiduals, model: Model, free:
     if free.size < len(equations.labels):
         misfits = equations.residual(model)
         floored = [f"{equations.labels[i]} by {misfits[i] * 1e4:.3g}bp" for i in range(misfits.size) if i not in free]
-        warnings.warn(
+        warn(
             f"{equations.subject} rests on its floor, because earlier quotes already give more variance: the model's "
-            f"normal volatility exceeds the quote for {', '.join(floored)}. Risk is exact for this fit",
-            AadWarning,
-            stacklevel=3,
+            f"normal volatility exceeds the quote for {', '.join(floored)}. Risk is exact for this fit"
         )
     return Fit(model, (*earlier.stages, Stage(equations, model, functools.partial(square_link, free=free))))
 

@@ -1,5 +1,10 @@
 """The library's exceptions and its warning."""
 
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+
 
 class AadError(Exception):
     """The base of every error that this library raises."""
@@ -19,3 +24,25 @@ class CalibrationError(AadError):
 
 class AadWarning(UserWarning):
     """The numbers are exact for what was computed, but that may not be what you meant."""
+
+
+_collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
+
+
+def warn(message: str) -> None:
+    """Issue an `AadWarning`, or hand the message to `collected_warnings`."""
+    if (messages := _collector.get()) is None:
+        warnings.warn(message, AadWarning, stacklevel=3)
+    else:
+        messages.append(message)
+
+
+@contextmanager
+def collected_warnings() -> Iterator[list[str]]:
+    """Gather this thread's warnings, to name their trade. `warnings.catch_warnings` is not thread-safe."""
+    messages: list[str] = []
+    token = _collector.set(messages)
+    try:
+        yield messages
+    finally:
+        _collector.reset(token)

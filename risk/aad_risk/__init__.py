@@ -1,0 +1,48 @@
+"""Market, trade and fixings files in; values and risk to every quote out."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from aad_risk.book import Book, read_book, risk
+    from aad_risk.conventions import CONVENTIONS, Convention
+    from aad_risk.fixings import Fixings
+    from aad_risk.market import Market
+    from aad_risk.reading.fixings import read_fixings
+    from aad_risk.reading.market import read_market
+    from aad_risk.reports.risk import RiskReport
+
+# Names load on first use, so that `aad --help` waits for neither numba nor QuantLib.
+_HOMES = {
+    "book": "Book read_book risk",
+    "conventions": "CONVENTIONS Convention",
+    "fixings": "Fixings",
+    "market": "Market",
+    "reading.fixings": "read_fixings",
+    "reading.market": "read_market",
+    "reports.risk": "RiskReport",
+}
+
+__all__ = [
+    "CONVENTIONS",
+    "Book",
+    "Convention",
+    "Fixings",
+    "Market",
+    "RiskReport",
+    "read_book",
+    "read_fixings",
+    "read_market",
+    "risk",
+]
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _HOMES.items():
+        if name in names.split():
+            return getattr(importlib.import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

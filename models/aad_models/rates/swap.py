@@ -77,6 +77,13 @@ class Leg:
             raise InputError("each period must end and be paid after it starts, and be known until its end at most")
         checks.settle(self, start=starts, end=ends, compounded=bool(compounded), **fields)
 
+    @classmethod
+    def trusted(cls, start: Vector, end: Vector, payment: Vector, accrual: Vector, compounded: bool) -> "Leg":
+        """A leg from a schedule generator, whose arrays need no checks. Those would be most of a large book's load."""
+        leg, unfixed = object.__new__(cls), {"growth": np.ones(start.size), "known_until": start.copy()}
+        checks.settle(leg, start=start, end=end, payment=payment, accrual=accrual, compounded=compounded, **unfixed)
+        return leg
+
     def after(self, time: float) -> "Leg":
         """The periods that start on or after `time`."""
         first = int(np.searchsorted(self.start, time - SAME_TIME))

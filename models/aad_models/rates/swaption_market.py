@@ -153,8 +153,8 @@ def _check_forwards(book: SwaptionBook, forwards: Vector, shift: float) -> None:
     if (negative := np.flatnonzero(forwards + shift <= 0.0)).size:
         i = negative[0]
         raise InputError(
-            f"the {book.expiry[i]:.3g}y into {book.tenor[i]:.3g}y forward swap rate is {forwards[i]:.4%}, which a Black "
-            f"volatility with a shift of {shift:.2%} cannot describe; give a larger shift, or normal volatilities"
+            f"the {book.expiry[i]:.3g}y into {book.tenor[i]:.3g}y forward swap rate is {forwards[i]:.4%}, which a "
+            f"Black volatility with a shift of {shift:.2%} cannot describe; give a larger shift, or normal volatilities"
         )
 
 

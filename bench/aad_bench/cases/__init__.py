@@ -1,0 +1,20 @@
+"""The benchmark cases. Each calls the public API, as a user would."""
+
+import importlib
+
+from aad_bench.case import Case, Scale
+from aad_models import checks
+
+# The module and the function that build each case.
+CASES = {
+    "pde": "rates.pde",
+    "book": "book.book",
+}
+
+
+def build(name: str, scale: Scale) -> Case:
+    """The case called `name`."""
+    checks.choice("a case", name, CASES)
+    module, function = CASES[name].split(".")
+    case: Case = getattr(importlib.import_module(f"{__name__}.{module}"), function)(scale)
+    return case

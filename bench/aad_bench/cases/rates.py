@@ -1,0 +1,26 @@
+"""The Bermudan swaption of Antonov, "Algorithmic differentiation for callable exotics"."""
+
+import numpy as np
+
+from aad_bench.case import Case, Scale, case_of
+from aad_bench.peers import peer
+from aad_models import Bermudan, DiscountCurve, HullWhite, Pde, Piecewise, Swap
+
+STRIKE = 4 * np.expm1(0.005)
+
+
+def bermudan() -> Bermudan:
+    """Pays the at-the-money rate, and can be exercised every quarter into a swap that ends at 10.5 years."""
+    return Bermudan(Swap.regular(0.25, 10.5, STRIKE, frequency=4))
+
+
+def hull_white(knots: int = 1) -> HullWhite:
+    """A flat 2% curve and a volatility of 2%, each on 42 quarters or a multiple of that, and 5% reversion."""
+    times = 0.25 * np.arange(1, 42 * knots + 1) / knots
+    return HullWhite(DiscountCurve(times, np.exp(-0.02 * times)), 0.05, Piecewise(times, np.full(times.size, 0.02)))
+
+
+def pde(scale: Scale) -> Case:
+    method = Pde(nodes=400 * scale.size + 1, steps=410 * scale.dates)
+    peers = {"JAX": peer("jax_pde", "bermudan"), "QuantLib": peer("quantlib", "bermudan")}
+    return case_of(lambda: hull_white(scale.knots), bermudan(), method, 1e-6, **peers)

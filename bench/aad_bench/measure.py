@@ -1,0 +1,75 @@
+"""Timing: the best of several runs, with the sides taking turns so that each meets the same machine."""
+
+import time
+import tracemalloc
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from numba.core import event
+
+from aad_bench.case import Scale
+from aad_bench.cases import build
+from aad_kernels.arrays import Vector
+
+_ROUNDS, _TURN_SECONDS, _PATIENCE_SECONDS = 7, 0.06, 2.5
+
+
+def best_times(sides: Mapping[str, Callable[[], Any]]) -> dict[str, float]:
+    """The shortest time of each side, in seconds. A slow one gets fewer turns."""
+    best, spent = dict.fromkeys(sides, np.inf), dict.fromkeys(sides, 0.0)
+    for _ in range(_ROUNDS):
+        for name, run in sides.items():
+            until = spent[name] + _TURN_SECONDS
+            while spent[name] < min(until, _PATIENCE_SECONDS):
+                start = time.perf_counter()
+                run()
+                took = time.perf_counter() - start
+                best[name], spent[name] = min(best[name], took), spent[name] + took
+    return best
+
+
+def _error(gradient: Vector, other: Vector) -> float | None:
+    return float(np.abs(gradient - other).max() / np.abs(other).max()) if gradient.shape == other.shape else None
+
+
+def _peak_mb(run: Callable[[], Any]) -> float:
+    tracemalloc.start()
+    try:
+        run()
+        return tracemalloc.get_traced_memory()[1] / 1e6
+    finally:
+        tracemalloc.stop()
+
+
+def measure(name: str, scale: Scale, bump: bool, peers: bool) -> dict[str, Any]:
+    """One case's row of results."""
+    compiling: list[float] = []
+    with event.install_timer("numba:compile", compiling.append):
+        case = build(name, scale)
+        case.price()
+        value, gradient = case.adjoint()
+    sides: dict[str, Callable[[], Any]] = {"price_s": case.price, "adjoint_s": case.adjoint}
+    if bump:
+        sides["bump_s"] = lambda: case.bump(False)
+    others: dict[str, dict[str, float | None]] = {}
+    for library, make in case.peers.items() if peers else ():
+        peer = make()
+        others[library], sides[f"{library} price_s"] = {"value": peer.price(), "gradient_difference": None}, peer.price
+        if peer.gradient:
+            others[library]["gradient_difference"] = _error(gradient, peer.gradient()[1])
+            sides[f"{library} gradient_s"] = peer.gradient
+    times = best_times(sides)
+    for library, row in others.items():
+        row |= {key: times.get(f"{library} {key}") for key in ("price_s", "gradient_s")}
+    return {
+        "case": name,
+        "inputs": gradient.shape[-1],
+        "threads": scale.threads,
+        "value": value,
+        **{key: times.get(key) for key in ("price_s", "adjoint_s", "bump_s")},
+        "max_error": _error(gradient, case.bump(True)) if bump else None,
+        "compile_s": float(sum(compiling)),
+        "peak_mb": _peak_mb(case.adjoint),
+        "peers": others,
+    }

@@ -1,0 +1,113 @@
+"""Around every command: warnings, notices and errors go to standard error, with no traceback."""
+
+import os
+import sys
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import typer
+
+from aad_risk.text import printable
+
+if TYPE_CHECKING:
+    from aad_risk.book import Book
+    from aad_risk.reports.report import Report
+
+
+def tell(message: str) -> None:
+    """Write to standard error."""
+    print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
+
+
+@contextmanager
+def running() -> Iterator[None]:
+    """Bad input exits with 2. The first compilation says why the command is slow."""
+    from numba.core import event
+
+    from aad_models.errors import AadError
+
+    class Notice(event.Listener):  # type: ignore[misc]
+        told = False
+
+        def on_start(self, _: Any) -> None:
+            if not self.told:
+                tell("aad: compiling kernels for this machine; later runs reuse them")
+                self.told = True
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    try:
+        with warnings.catch_warnings(), event.install_listener("numba:compile", Notice()):
+            warnings.showwarning = lambda message, *_, **__: tell(f"warning: {message}")
+            yield
+    except AadError as error:
+        tell(f"error: {error}")
+        raise typer.Exit(2) from None
+    except BrokenPipeError:
+        # The reader has gone, as `head` does. Python would complain again when it flushes at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        raise typer.Exit(141) from None
+
+
+@contextmanager
+def progress(what: str) -> Iterator[Callable[[int, int], None]]:
+    """A function of the work done and the total, which draws a line on a terminal and nothing elsewhere."""
+
+    def advance(done: int, total: int) -> None:
+        if sys.stderr.isatty():
+            print(f"\x1b[K{what}: {done:,} of {total:,}", end="\r", file=sys.stderr, flush=True)
+
+    try:
+        yield advance
+    finally:
+        if sys.stderr.isatty():
+            print("\x1b[K", end="", file=sys.stderr, flush=True)
+
+
+def check_output(out: Path | None, asked: str | None, inputs: Sequence[Path]) -> None:
+    """Refuse an output that could not be written, or that is one of the inputs."""
+    from aad_models.errors import InputError
+    from aad_risk.reports.files import format_for
+
+    if out is not None:
+        format_for(out, asked)
+        if out.is_file() and any(path.exists() and out.samefile(path) for path in inputs):
+            raise InputError(f"--out {out} is one of the input files; choose another name")
+
+
+def load_book(markets: Sequence[Path], trades: Path, fixings: Sequence[Path], flags: dict[str, Any]) -> "Book":
+    """Read all the files, with the command's `flags` by name, and report what is wrong in any of them together."""
+    from aad_risk.book import assembled
+    from aad_risk.reading.fixings import read_fixings
+    from aad_risk.reading.market import read_market
+
+    shared = {name: flags.get(name) for name in ("curve", "day_first")}
+    own = {name: flags.get(name) for name in ("date", "unit", "vol_type")}
+    return assembled(
+        lambda: read_market(*markets, sheets=flags.get("sheets") or (), **shared, **own),
+        lambda _: read_fixings(*fixings, unit=flags.get("fixings_unit"), **shared),
+        trades,
+        flags.get("keep_going", False),
+        flags.get("trades_sheet"),
+        flags.get("day_first"),
+    )
+
+
+def deliver(report: "Report", out: Path | None, asked: str | None) -> None:
+    """Write the report, and exit with 1 if it lists failures."""
+    from aad_risk.reports.files import TEXT_FORMATS, save
+
+    if out is None:
+        if hasattr(sys.stdout, "reconfigure"):
+            sys.stdout.reconfigure(errors="backslashreplace")
+        TEXT_FORMATS[asked or "table"](report, sys.stdout)
+        sys.stdout.flush()
+    else:
+        save(report, out, asked)
+    if report.problems:
+        tell(f"error: {len(report.problems):,} of the trades could not be valued; the report lists them")
+        raise typer.Exit(1)

@@ -1,0 +1,77 @@
+"""Swaption volatilities laid out with expiries down and tenors across."""
+
+import re
+
+from aad_models.errors import InputError, warn
+from aad_risk.reading.numbers import Numbers
+from aad_risk.reading.sheets import TITLE_ROWS, Sheet
+from aad_risk.reading.words import UNITS, as_tenor, squeezed
+
+# No Black volatility of a swap rate is this low, and few normal ones are as high.
+_LARGEST_NORMAL = 0.03
+
+
+def _header(sheet: Sheet) -> int | None:
+    for position, (_, cells) in enumerate(sheet.rows[:TITLE_ROWS]):
+        try:
+            tenors = [as_tenor(cell) for cell in cells]
+        except InputError:
+            continue
+        first = next((i for i, tenor in enumerate(tenors) if tenor), 0)
+        if first and all(tenors[first:]) and not any(cells[: first - 1]):
+            return position
+    return None
+
+
+def is_grid(sheet: Sheet) -> bool:
+    """Whether a row near the top holds a corner cell and then nothing but tenors."""
+    return _header(sheet) is not None
+
+
+def listed_grid(sheet: Sheet, unit: str | None, vol_type: str | None) -> Sheet:
+    """The grid as a list of quotes. Its title and corner may give the unit and the kind of volatility."""
+    position = _header(sheet) or 0
+    header, body = sheet.rows[position][1], sheet.rows[position + 1 :]
+    corner = next(i for i, cell in enumerate(header) if as_tenor(cell)) - 1
+    title = " ".join(
+        [sheet.tab, *(cell for _, cells in sheet.rows[:position] for cell in cells), header[corner]]
+    ).lower()
+    said = set(re.findall(r"[a-z]+|%", title.replace("log-normal", "lognormal")))
+    if said & {"cap", "caps", "caplet", "floor", "shifted", "shift", "premium"}:
+        raise InputError(
+            f"{sheet.name} is titled {title.strip()!r:.80}; a grid must hold unshifted swaption volatilities"
+        )
+    units = {UNITS[word] for word in said & UNITS.keys()}
+    unit = units.pop() if len(units) == 1 else unit
+    cells = []
+    for number, row in body:
+        if len(row) > len(header):
+            raise InputError(f"{sheet.name} row {number} has more cells than there are tenors")
+        pairs = zip(header[corner + 1 :], row[corner + 1 :], strict=False)
+        cells += [(number, row[corner], tenor, text) for tenor, text in pairs if text]
+    if re.match(r"(swap|underlying)?(tenor|length|term)", squeezed(header[corner])):
+        if not said & {"expiry", "expiries", "option"}:
+            raise InputError(
+                f"{sheet.name}: the corner says {header[corner]!r}; call it Expiry if the rows are expiries"
+            )
+        cells = [(number, across, down, text) for number, down, across, text in cells]
+    kind = "black" if said & {"black", "lognormal"} else "normal" if said & {"normal", "bachelier"} else vol_type
+    kind = kind or _kind_by_size(sheet, [cell[3] for cell in cells], unit)
+    rows = [(number, [f"swaption_{kind}_vol", *cell]) for number, *cell in cells]
+    heading = f"quote ({unit})" if units or said & UNITS.keys() else "quote"
+    return sheet._replace(rows=[(0, ["instrument", "expiry", "tenor", heading]), *rows])
+
+
+def _kind_by_size(sheet: Sheet, texts: list[str], unit: str | None) -> str:
+    numbers, advice = Numbers(texts, sheet.delimiter), "give --unit (unit= in Python)"
+    try:
+        largest = max((numbers.rate("volatility", text, None, unit, advice) for text in texts), default=0.0)
+    except InputError as error:
+        raise InputError(f"{sheet.name}: {error}") from None
+    if largest >= _LARGEST_NORMAL:
+        raise InputError(
+            f"{sheet.name}: say whether these volatilities are normal or black with --vol-type (vol_type= in Python)"
+        )
+    if unit != "bp":
+        warn(f"{sheet.name} is read as normal volatilities, since all are below 3%; --vol-type says so for certain")
+    return "normal"

@@ -1,0 +1,1 @@
+"""Results as DataFrames, terminal tables and files."""

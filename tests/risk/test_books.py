@@ -1,0 +1,74 @@
+"""Real snapshots, against QuantLib's values and bumped ladders."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from aad_risk import read_book, read_fixings, read_market, risk
+
+KEY = ["id", "curve", "instrument", "expiry", "tenor"]
+# Values as a fraction of the notional (of the value for a Bermudan), and ladders of the trade's largest entry.
+TOLERANCES = {"swap": (1e-8, 1e-5), "swaption": (1e-8, 1e-5), "bermudan": (1e-3, 5e-3), "cds": (1e-5, 1e-3)}
+
+
+@pytest.mark.parametrize("name", ["usd_sofr_2023-01-30", "eur_eonia_2016-02-05", "eur_estr_3m_futures_2024-06-10"])
+def test_book_matches_quantlib(shared, name):
+    trades = pd.read_csv(shared / f"books/{name}.csv").set_index("id")
+    expected = json.loads((shared / f"books/{name}.expected.json").read_text())
+    report = risk(shared / f"markets/{name}.csv", shared / f"books/{name}.csv", shared / "markets/fixings.csv")
+    values = report.trades.set_index("id").pv
+    ladders = pd.DataFrame(expected["risk"]).merge(report.risk, on=KEY, how="outer", suffixes=("", "_ours")).fillna(0)
+    assert len(values) == len(expected["trades"])
+    for trade in expected["trades"]:
+        kind, ladder = trades.type[trade["id"]], ladders[ladders.id == trade["id"]]
+        scale = abs(trade["pv"]) if kind == "bermudan" else trades.notional[trade["id"]]
+        errors = (
+            abs(values[trade["id"]] - trade["pv"]) / scale,
+            (ladder.per_bp - ladder.per_bp_ours).abs().max() / ladder.per_bp.abs().max(),
+        )
+        print(name, trade["id"], errors)
+        assert np.all(np.less(errors, TOLERANCES[kind])), trade["id"]
+
+
+def test_every_snapshot_reprices_its_rate_quotes(shared):
+    paths = sorted((shared / "markets").glob("*_20*.csv"))
+    assert len(paths) == 9
+    for market in map(read_market, paths):
+        for curve in market.instruments.curves:
+            assert max(np.abs(misses).max() for misses in market.curves(curve).residuals().values()) < 1e-12
+
+
+@pytest.mark.parametrize("name", ["usd_sofr_2023-01-30", "eur_eonia_2016-02-05"])
+def test_ladders_equal_bump_and_recalibrate(shared, name):
+    book = read_book(shared / f"books/{name}.csv", shared / f"markets/{name}.csv", shared / "markets/fixings.csv")
+    ladders, market = book.risk().ladders, book.market
+    for i in np.argsort(-ladders.abs().sum(axis=1).to_numpy())[:25]:
+        step = 1e-6 * np.eye(market.values.size)[i]
+        up, down = (book.price(market.with_values(market.values + s)).trades.pv.to_numpy() for s in (step, -step))
+        errors = np.abs((up - down) * 50 - ladders.iloc[i].to_numpy()) / ladders.abs().max().to_numpy()
+        assert errors.max() < 1e-6
+
+
+@pytest.mark.parametrize("name", ["fred_SOFR.csv", "nyfed_SOFR.csv"])
+def test_published_fixings_load_as_they_are(shared, name):
+    ours, theirs = (read_fixings(shared / file).rates["USD-SOFR"] for file in (f"raw/{name}", "markets/fixings.csv"))
+    first, last = max(min(ours), min(theirs)), min(max(ours), max(theirs))
+    days = [day for day in theirs if first <= day <= last]
+    assert len(days) > 100
+    assert [ours[day] for day in days] == pytest.approx([theirs[day] for day in days], abs=1e-15)
+
+
+def test_the_workbook_gives_the_risk_of_its_clean_copy(shared):
+    workbook = shared / "raw/SOFR_Market_Data_20220331.xlsx"
+    with pytest.raises(ValueError, match=r"--sheet.*SOFR_OIS_Curve, FHLB_Curve"):
+        read_market(workbook)
+    sheets = ["SOFR_OIS_Curve", "ATM_Swaption_Volatility"]
+    raw = read_market(workbook, date="2022-03-31", curve="USD-SOFR", unit="decimal", sheets=sheets, vol_type="normal")
+    trades = pd.DataFrame(
+        {"id": list("abc"), "type": ["swap", "swaption", "bermudan"], "curve": "USD-SOFR", "side": "pay"}
+        | {"notional": 1e7, "start": "2Y", "end": "7Y", "rate": "2%"}
+    )
+    ours, clean = (risk(market, trades).ladders for market in (raw, shared / "markets/usd_sofr_2022-03-31.csv"))
+    pd.testing.assert_frame_equal(ours, clean, rtol=1e-7, atol=1e-6)
