@@ -3,7 +3,7 @@
 import json
 import os
 from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -40,7 +40,7 @@ def bench(
         names = cases or list(CASES)
         for name in names:
             checks.choice("a case", name, CASES)
-        results = []
+        results: list[dict[str, Any]] = []
         with progress("cases") as advance:
             for name in names:
                 advance(len(results), len(names))

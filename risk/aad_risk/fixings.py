@@ -19,9 +19,8 @@ class Fixings:
         try:
             return self.rates[curve][day]
         except KeyError:
-            advice = (
-                "add it to the fixings" if self.rates else "give a fixings file with --fixings (fixings= in Python)"
-            )
+            advice = "add it to the fixings" if curve in self.rates else f"the fixings are for {', '.join(self.rates)}"
+            advice = advice if self.rates else "give fixings with --fixings (fixings= in Python)"
             raise InputError(f"the {curve} fixing of {day} is missing; {advice}") from None
 
     def growth(self, curve: str, convention: Convention, start: date, end: date) -> float:

@@ -55,7 +55,7 @@ _SIZES = {
     "cds_option_vol": (1e-3, 0.02, 3.0, 10.0),
     "cds": (0.0, 5e-5, 1.0, 10.0),
     "recovery": (0.0, 0.01, 0.99, 0.9999),
-} | dict.fromkeys(RATES, (-0.2, -0.03, 0.3, 1.0))
+} | dict.fromkeys(RATES, (-0.2, -0.03, 0.3, 0.9))
 
 
 def _size(value: float) -> str:

@@ -51,13 +51,13 @@ def test_ladders_equal_bump_and_recalibrate(shared, name):
         assert errors.max() < 1e-6
 
 
-@pytest.mark.parametrize("name", ["fred_SOFR.csv", "nyfed_SOFR.csv"])
-def test_published_fixings_load_as_they_are(shared, name):
-    ours, theirs = (read_fixings(shared / file).rates["USD-SOFR"] for file in (f"raw/{name}", "markets/fixings.csv"))
-    first, last = max(min(ours), min(theirs)), min(max(ours), max(theirs))
-    days = [day for day in theirs if first <= day <= last]
-    assert len(days) > 100
-    assert [ours[day] for day in days] == pytest.approx([theirs[day] for day in days], abs=1e-15)
+def test_published_fixings_load_as_they_are(shared):
+    files = shared / "markets/usd_sofr_2023-01-30.csv", shared / "books/usd_sofr_2023-01-30.csv"
+    from_fred, clean = (risk(*files, shared / name).pv for name in ("raw/fred_SOFR.csv", "markets/fixings.csv"))
+    assert from_fred == pytest.approx(clean, rel=1e-12)
+    published = pd.read_csv(shared / "raw/nyfed_SOFR.csv", parse_dates=[0]).query("`Rate Type` == 'SOFR'")
+    expected = dict(zip(published["Effective Date"].dt.date, published["Rate (%)"] / 100, strict=True))
+    assert read_fixings(shared / "raw/nyfed_SOFR.csv").rates["USD-SOFR"] == pytest.approx(expected)
 
 
 def test_the_workbook_gives_the_risk_of_its_clean_copy(shared):

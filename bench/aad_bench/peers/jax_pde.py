@@ -21,7 +21,7 @@ def _bands(drift: Any, variance: Any, rate: Any, spacing: float) -> Any:
 
 
 def _steps(values: Any, bands: Any, dt: float, count: int) -> Any:
-    """(I - dt L / 2)⁻¹ (I + dt L / 2) = 2 (I - dt L / 2)⁻¹ - I, so a step needs no product. Values are [node, security]."""
+    """(I - dt L / 2)⁻¹ (I + dt L / 2) = 2 (I - dt L / 2)⁻¹ - I, so a step needs no product."""
     lower, diagonal, upper = (-0.5 * dt * band for band in bands)
 
     def step(values: Any, _: None) -> tuple[Any, None]:
@@ -34,7 +34,7 @@ def bermudan() -> Peer:
     times, x = 0.25 * np.arange(43), np.linspace(-0.28, 0.28, 401)
     waits = np.maximum(times[None, :] - times[1:42, None], 0.0)
     # What a payer swap entered on each date delivers at each time, beside the notional received at once.
-    amounts = -(waits > 0) * (0.25 * STRIKE + (times == 10.5))
+    amounts = (waits > 0) * -(0.25 * STRIKE + (times == 10.5))
 
     def value(inputs: Any) -> Any:
         df, reversion, vols = inputs

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, Union
 
 import numpy as np
 
-from aad_models.errors import InputError
+from aad_models.errors import InputError, warn
 from aad_risk.extras import require
 
 if TYPE_CHECKING:
@@ -79,6 +79,8 @@ def _decoded(name: str, data: bytes) -> str:
     for encoding in encodings:
         try:
             if "\0" not in (text := data.decode(encoding)):
+                if encoding == "cp1252":
+                    warn(f"{name} is not UTF-8, so it is read as Windows-1252; if names look wrong, save it as UTF-8")
                 return text.removesuffix("\x1a")
         except UnicodeError:
             continue
