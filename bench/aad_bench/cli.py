@@ -49,3 +49,20 @@ def bench(
             print(json.dumps(results, indent=1))
         else:
             show_results(results)
+
+
+def reproduce(
+    papers: Annotated[
+        list[str] | None,
+        Argument(metavar="[PAPER]...", help="credit-pde, hull-white, callable or cva; by default, all."),
+    ] = None,
+) -> None:
+    """Print the papers' tables beside our values."""
+    with running():
+        import aad_bench.papers as sources
+        from aad_models import checks
+
+        for name in papers or ():
+            checks.choice("a paper", name, sources.PAPERS)
+        for name in papers or sources.PAPERS:
+            sources.reproduce(name)

@@ -2,7 +2,21 @@
 
 from aad_calibration.curves import CurveQuotes, bootstrap
 from aad_calibration.fit import Fit
+from aad_calibration.hazard import CdsQuotes, bootstrap_hazard
+from aad_calibration.intensity import CdsOptionQuotes, calibrate_drift, calibrate_intensity
 from aad_calibration.step_vols import bootstrap_vols, calibrate_hull_white
 from aad_calibration.swaptions import SwaptionQuotes
 
-__all__ = ["CurveQuotes", "Fit", "SwaptionQuotes", "bootstrap", "bootstrap_vols", "calibrate_hull_white"]
+__all__ = [
+    "CdsOptionQuotes",
+    "CdsQuotes",
+    "CurveQuotes",
+    "Fit",
+    "SwaptionQuotes",
+    "bootstrap",
+    "bootstrap_hazard",
+    "bootstrap_vols",
+    "calibrate_drift",
+    "calibrate_hull_white",
+    "calibrate_intensity",
+]

@@ -1,16 +1,18 @@
 """Curves from par quotes."""
 
-from collections.abc import Iterable
+import functools
+from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
+from typing import Any
 
 import numpy as np
 
 from aad_calibration.fit import Fit, Stage
-from aad_calibration.implicit import Equations, square_link
+from aad_calibration.implicit import Equations, Latest, square_link
 from aad_calibration.newton import newton
 from aad_kernels.arrays import Vector
 from aad_models import checks
-from aad_models.curves import Curves, CurveSet, Interpolation, ZeroCurve, curves_of
+from aad_models.curves import Curves, CurveSet, Interpolation, ZeroCurve
 from aad_models.errors import InputError
 from aad_models.parameters import Gradient, Labels, Parametric
 from aad_models.rates.swap import Swap
@@ -59,26 +61,17 @@ class CurveQuotes(Parametric):
         return (self.instruments.ids,)
 
 
-class _ParRates(Equations):
-    quotes: CurveQuotes
+class ParRates(Equations):
+    """Par rate less quote, for swaps or default swaps whose `legs` are a function of the model."""
 
-    def __init__(self, quotes: CurveQuotes) -> None:
-        self.subject, self.unknowns, self.labels, self.quotes = (
-            quotes.name,
-            (quotes.name,),
-            quotes.instruments.ids,
-            quotes,
-        )
-        self._latest: tuple[Parametric, Legs] | None = None
+    quotes: Any
 
-    def _legs(self, model: Parametric) -> Legs:
-        latest = self._latest
-        if latest is None or latest[0] is not model:
-            latest = self._latest = model, Legs(curves_of(model), self.quotes.instruments)
-        return latest[1]
+    def __init__(self, quotes: Any, legs: Callable[[Any], Any]) -> None:
+        self.subject, self.unknowns, self.labels = quotes.name, (quotes.name,), quotes.instruments.ids
+        self.quotes, self._legs = quotes, Latest(legs)
 
     def residual(self, model: Parametric) -> Vector:
-        return self._legs(model).par_rate - self.quotes.rates
+        return self._legs(model).par_rate - self.quotes.rates  # type: ignore[no-any-return]
 
     def residual_b(self, model: Parametric, gradient: Gradient) -> None:
         self._legs(model).reverse(gradient, par_rate_b=np.ones(self.quotes.rates.size))
@@ -109,7 +102,7 @@ def bootstrap(quotes: CurveQuotes, *projections: CurveQuotes) -> Fit[Curves]:
         checks.instance("each argument of bootstrap", each, CurveQuotes)
         if each.instruments.curve != each.name and (position or each.instruments.curve is not None):
             raise InputError(f"the instruments of {each.name} must project on it: give them curve={each.name!r}")
-        equations, guess = _ParRates(each), first_guess(each)
+        equations, guess = ParRates(each, functools.partial(Legs, book=each.instruments)), first_guess(each)
         model: Curves = CurveSet(curves[0], (guess,)) if curves else guess
         # Rounding in the par rate of a one-day deposit is 360 times that of its discount factor.
         model = newton(equations, model, 2e-13, "check those quotes and their units")

@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from aad_calibration.implicit import Equations, Link
+from aad_calibration.refinement import RefinedLink
 from aad_kernels.arrays import Vector
 from aad_models import checks
 from aad_models.errors import InputError
@@ -15,6 +16,7 @@ from aad_models.parameters import Parametric, merge_blocks
 from aad_models.sensitivities import Sensitivities
 
 Model = TypeVar("Model", bound=Parametric, covariant=True)
+Other = TypeVar("Other", bound=Parametric)
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,10 +25,10 @@ class Stage:
 
     equations: Equations
     model: Parametric
-    make_link: Callable[[Equations, Parametric], Link]
+    make_link: Callable[[Any, Parametric], Link | RefinedLink]
 
     @cached_property
-    def link(self) -> Link:
+    def link(self) -> Link | RefinedLink:
         return self.make_link(self.equations, self.model)
 
 
@@ -57,6 +59,13 @@ class Fit(Generic[Model]):
             link.carry(gradient)
         remaining = {name: block for name, block in blocks.items() if name in gradient}
         return Sensitivities(remaining, gradient, sensitivities.rows, sensitivities.sampled)
+
+    @staticmethod
+    def of(model: Other, *parts: "Fit[Any]") -> "Fit[Other]":
+        """A `model` that was put together from the models of other fits, with the way back to all their quotes."""
+        for part in parts:
+            checks.instance("each part", part, Fit)
+        return Fit(as_fit(model).model, tuple(dict.fromkeys(stage for part in parts for stage in part.stages)))
 
     def residuals(self) -> dict[str, Vector]:
         """Model less market for each fit, in the units of its quotes."""

@@ -6,8 +6,9 @@ their sum of squares.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -15,7 +16,22 @@ from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_models.errors import CalibrationError
 from aad_models.parameters import Block, Gradient, Labels, Parametric, merge_blocks, zero_gradient
 
+Valued = TypeVar("Valued")
 _WORST_CONDITION = 1e13
+
+
+class Latest(Generic[Valued]):
+    """A function of the model that keeps its last result, so that `residual_b` reuses the work of `residual`."""
+
+    def __init__(self, function: Callable[[Any], Valued]) -> None:
+        self._function = function
+        self._kept: tuple[Parametric, Valued] | None = None
+
+    def __call__(self, model: Parametric) -> Valued:
+        kept = self._kept
+        if kept is None or kept[0] is not model:
+            kept = self._kept = model, self._function(model)
+        return kept[1]
 
 
 class Equations(ABC):
@@ -69,6 +85,8 @@ class Link:
     """One fit in a chain: the derivatives [unknown, parameter] of its unknowns to each block that they depend on."""
 
     unknowns: tuple[str, ...]
+    # G_p⁻¹, with a column for each condition that holds.
+    inverse: Matrix
     transfers: Gradient
     blocks: dict[str, Block]
 
@@ -99,7 +117,7 @@ def _link(equations: Equations, model: Parametric, conditions: Gradient, free: I
         ) from None
     inverse[free] = scaled_inverse / scale[:, None]
     transfers = {name: -inverse @ matrix[free] for name, matrix in conditions.items()}
-    return Link(equations.unknowns, transfers, equations.blocks(model))
+    return Link(equations.unknowns, inverse, transfers, equations.blocks(model))
 
 
 def square_link(

@@ -43,6 +43,11 @@ def zero_gradient(blocks: Mapping[str, Block], rows: int) -> Gradient:
     return {name: np.zeros((rows, block.values.size)) for name, block in blocks.items()}
 
 
+def one_row(gradient: Gradient, row: int) -> Gradient:
+    """A view of one row, for an adjoint that takes a single seed."""
+    return {name: matrix[row : row + 1] for name, matrix in gradient.items()}
+
+
 @dataclass(frozen=True, eq=False)
 class Piecewise:
     """A step function of time: values[i] holds up to ends[i] (in years), and the last value from then on."""
@@ -63,9 +68,14 @@ class Piecewise:
         checks.settle(constant, ends=np.array([checks.MAX_YEARS]), values=np.array([parameter], dtype=np.float64))
         return constant
 
+    def overlaps(self, times: Vector) -> Matrix:
+        """[time, step]: how long each step is in force before each time, so an integral is this times `values`."""
+        starts = np.append(0.0, self.ends[:-1])
+        return np.clip(times[:, None] - starts, 0.0, np.diff(starts, append=np.inf))  # type: ignore[no-any-return]
+
     def pieces(self, times: Vector) -> Indices:
         """The step in force on each interval between `times`, which must include the ends."""
-        return np.searchsorted(self.ends[:-1], times[:-1], side="right")
+        return self.ends[:-1].searchsorted(times[:-1], side="right")
 
 
 # A parameter that is constant, or piecewise constant in time.

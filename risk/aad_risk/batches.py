@@ -10,6 +10,8 @@ from aad_calibration.fit import Fit
 from aad_calibration.step_vols import calibrate_hull_white
 from aad_calibration.swaptions import SwaptionQuotes
 from aad_kernels.arrays import Indices, Matrix, Vector
+from aad_models.credit.cds import Cds, CdsBook
+from aad_models.credit.cds_option import CdsOption, CdsOptionBook, CdsOptionMarket
 from aad_models.errors import AadError, collected_warnings
 from aad_models.pde.method import Pde
 from aad_models.rates.swap import Swap
@@ -22,7 +24,7 @@ from aad_risk.trades import Position
 
 # Fixed, so that a trade's numbers do not depend on how the work is shared out, and small enough to stay in cache.
 BATCH_SIZE = 1024
-_BOOKS = {Swap: SwapBook, Swaption: SwaptionBook}
+_BOOKS = {Swap: SwapBook, Swaption: SwaptionBook, Cds: CdsBook, CdsOption: CdsOptionBook}
 
 
 class Batch(NamedTuple):
@@ -44,7 +46,7 @@ class Valued(NamedTuple):
 
 
 def batches_of(positions: Sequence[Position], rows: Sequence[int], size: int = BATCH_SIZE) -> list[Batch]:
-    """Swaps together and Europeans together, by curve. A trade with its own calibration goes alone."""
+    """Trades of one kind on one curve go together. A trade with its own calibration goes alone."""
     kinds = defaultdict(list)
     for row in rows:
         if positions[row].product is not None:
@@ -59,15 +61,22 @@ def batches_of(positions: Sequence[Position], rows: Sequence[int], size: int = B
     return batches
 
 
+def curves_for(batch: Batch, market: Market) -> Fit[Any]:
+    """The rate curves or the credit of a batch."""
+    return (market.credit if isinstance(batch.product, CdsBook | CdsOptionBook) else market.curves)(batch.curve)
+
+
 def fitted(batch: Batch, market: Market, reversion: float) -> tuple[Fit[Any], Method | None]:
     """The model for a batch, and the method that values it."""
-    curves = market.curves(batch.curve)
-    if isinstance(batch.product, SwapBook):
+    curves = curves_for(batch, market)
+    if isinstance(batch.product, SwapBook | CdsBook):
         return curves, None
-    vols = market.swaption_vols(batch.curve)
+    vols = market.vols(batch.curve)
+    if isinstance(batch.product, CdsOptionBook):
+        return Fit.of(CdsOptionMarket(curves.model, vols), curves), None
     if isinstance(batch.product, Bermudan):
         return calibrate_hull_white(curves, SwaptionQuotes(batch.product.coterminals(), vols), reversion), Pde()  # type: ignore[arg-type]
-    return Fit(SwaptionMarket(curves.model, vols), curves.stages), None
+    return Fit.of(SwaptionMarket(curves.model, vols), curves), None
 
 
 def value_batch(batch: Batch, market: Market, reversion: float, adjoint: bool) -> Valued | AadError:

@@ -6,8 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 
 from aad_models import checks
 from aad_models.errors import AadError, InputError, collected_warnings, warn
-from aad_risk.batches import Batch, Valued, batches_of, value_batch
+from aad_risk.batches import Batch, Valued, batches_of, curves_for, value_batch
 from aad_risk.conventions import Convention
+from aad_risk.credit_trades import CreditTrades
 from aad_risk.fixings import Fixings
 from aad_risk.market import Market
 from aad_risk.problems import Problem, Problems
@@ -41,17 +42,17 @@ class Book:
         self.market, self.fixings, self.keep_going = market, fixings, keep_going
         self.positions: list[Position] = []
         self.problems = Problems(unread)
-        rates, late = RateTrades(market, fixings), defaultdict(list)
+        rates, credits, late = RateTrades(market, fixings), CreditTrades(market), defaultdict(list)
         for trade in trades:
             with self.problems.at(trade.source, trade.id):
-                resolver = rates
+                resolver = credits if trade.type.startswith("cds") else rates
                 self.positions.append(position := resolver.position(trade))
                 if position.product is not None and (curve := resolver.beyond_quotes(position)):
                     late[curve].append(trade.id)
         if not keep_going or not self.positions:
             self.problems.check()
         for curve, ids in late.items():
-            warn(f"past the last quote of {curve}, whose last forward rate is kept: {some_of(ids)}")
+            warn(f"past the last quote of {curve}, whose last forward or hazard rate is kept: {some_of(ids)}")
         self.batches = batches_of(self.positions, range(len(self.positions)))
 
     @property
@@ -122,7 +123,7 @@ class Book:
     def _curves_fail(batch: Batch, market: Market) -> bool:
         try:
             with collected_warnings():
-                market.curves(batch.curve)
+                curves_for(batch, market)
         except AadError:
             return True
         return False

@@ -138,3 +138,17 @@ class Calendar:
 
 
 calendar_named = functools.cache(Calendar)
+
+
+def cds_dates(traded: date, end: date) -> list[date]:
+    """The quarterly accrual dates of a standard CDS, from the last one by `traded`, and then its unadjusted `end`."""
+    terms = ql.Period(3, ql.Months), ql.WeekendsOnly(), ql.Following, ql.Unadjusted, ql.DateGeneration.CDS2015, False
+    dates = [from_serial(day.serialNumber()) for day in ql.Schedule(_ql(traded), _ql(end) + 100, *terms).dates()]
+    return [day for day in dates if day < end] + [end]
+
+
+def cds_maturity(traded: date, months: int) -> date:
+    """The 2015 rule: maturities roll in March and September."""
+    return from_serial(
+        ql.cdsMaturity(_ql(traded), ql.Period(months, ql.Months), ql.DateGeneration.CDS2015).serialNumber()
+    )

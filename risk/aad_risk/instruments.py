@@ -8,16 +8,21 @@ from typing import Literal
 import numpy as np
 
 from aad_calibration.curves import CurveQuotes, first_guess
+from aad_calibration.hazard import CdsQuotes
 from aad_kernels.arrays import Indices
+from aad_models.credit.models import recovery_block
 from aad_models.errors import InputError
 from aad_models.rates.swap import Swap
 from aad_models.rates.swap_book import SwapBook
 from aad_models.rates.swaption_market import SwaptionVols
 from aad_risk.conventions import Convention
+from aad_risk.credits import credit_quotes
 from aad_risk.dates import Tenor, model_time
 from aad_risk.problems import Problems
 from aad_risk.quotes import RATES, SWAPTION_VOLS, Quote
 from aad_risk.schedules import Scheduler
+
+_BLOCKS = dict.fromkeys((*RATES, "cds"), "quotes") | dict.fromkeys((*SWAPTION_VOLS, "cds_option_vol"), "vols")
 
 
 def _instrument(scheduler: Scheduler, quote: Quote) -> Swap:
@@ -44,13 +49,17 @@ class Instruments:
         self.quotes = tuple(sorted(quotes, key=lambda quote: quote.place(today)))
         members = defaultdict(list)
         for i, quote in enumerate(self.quotes):
-            kinds = {"cds": "quotes", "recovery": "recovery", "cds_option_vol": "option vols"}
-            kinds |= dict.fromkeys(RATES, "quotes") | dict.fromkeys(SWAPTION_VOLS, "swaption vols")
-            members[f"{quote.curve} {kinds[quote.instrument]}"].append(i)
+            members[
+                recovery_block(quote.curve)
+                if quote.instrument == "recovery"
+                else f"{quote.curve} {_BLOCKS[quote.instrument]}"
+            ].append(i)
         self.positions: dict[str, Indices] = {name: np.array(indices) for name, indices in members.items()}
         self.curves: dict[str, CurveQuotes] = {}
         self.last_node: dict[str, float] = {}
         self._vols: dict[str, SwaptionVols] = {}
+        self._credits: dict[str, CdsQuotes] = {}
+        self._credit_names = {quote.curve.casefold(): quote.curve for quote in self.quotes if quote.instrument == "cds"}
         problems = Problems()
         for name in self.conventions:
             if f"{name} quotes" in members:
@@ -79,24 +88,49 @@ class Instruments:
             raise InputError(f"discounting needs exactly one {currency} overnight curve, but the market has {has}")
         return found[0]
 
-    def discounting(self, curve: str) -> str:
-        """The curve that discounts the swaps on `curve`."""
-        if curve not in self.curves:
+    def discounting(self, name: str) -> str:
+        """The curve that discounts the trades on a rate curve or a credit."""
+        if self._credit_names.get(name.casefold()) == name:
+            currencies = {quote.currency for quote in self.block(f"{name} quotes")} - {""}
+            currencies = currencies or {self.conventions[curve].currency for curve in self.curves}
+            if len(currencies) != 1:
+                raise InputError(
+                    f"the credit {name} needs one currency in the market's currency column, and a rate curve in it"
+                )
+            return self.overnight(currencies.pop())
+        if name not in self.curves:
             raise InputError(
-                f"the market has no rate quotes for {curve}; it has {', '.join(self.curves) or 'no curves'}"
+                f"the market has no rate quotes for {name}; it has {', '.join(self.curves) or 'no curves'}"
             )
-        return curve if self.conventions[curve].overnight else self.overnight(self.conventions[curve].currency)
+        return name if self.conventions[name].overnight else self.overnight(self.conventions[name].currency)
 
-    def swaption_vols(self, curve: str) -> SwaptionVols:
-        """The volatility matrix of a curve, which must be full."""
-        if curve not in self._vols:
-            self._vols[curve] = self._matrix(curve)
-        return self._vols[curve]
+    def credit_named(self, text: str) -> str:
+        """The credit that `text` names, in any letter case."""
+        if (name := self._credit_names.get(text.casefold())) is None:
+            known = ", ".join(list(self._credit_names.values())[:10]) or "no credits"
+            raise InputError(f"the market has no CDS quotes for {text}; it has {known}")
+        return name
+
+    def credit(self, name: str) -> CdsQuotes:
+        """The spreads and the recovery of a credit."""
+        if name not in self._credits:
+            self._credits[name] = credit_quotes(
+                self.today, name, self.block(f"{name} quotes"), self.block(recovery_block(name))
+            )
+        return self._credits[name]
+
+    def option_vols(self, name: str) -> SwaptionVols:
+        """The volatility matrix of a curve's swaptions or of a credit's options. It must be full."""
+        if name not in self._vols:
+            self._vols[name] = self._matrix(name)
+        return self._vols[name]
 
     def _matrix(self, curve: str) -> SwaptionVols:
-        quotes, days = self.block(f"{curve} swaption vols"), self.conventions[curve].days
-        if not quotes:
-            raise InputError(f"the market has no swaption volatilities for {curve}")
+        name, days = f"{curve} vols", self.conventions[curve if curve in self.curves else self.discounting(curve)].days
+        if not (quotes := self.block(name)):
+            raise InputError(
+                f"the market has no {'swaption' if curve in self.curves else 'CDS option'} volatilities for {curve}"
+            )
         for quote in quotes:
             if (quote.instrument, quote.shift) != (quotes[0].instrument, quotes[0].shift):
                 raise InputError(
@@ -108,17 +142,15 @@ class Instruments:
             if expiry < self.today:  # type: ignore[operator]
                 raise InputError(f"{quote} has expired; remove it")
             if (other := cells.setdefault((model_time(self.today, expiry), quote.tenor.years), quote)) is not quote:  # type: ignore[arg-type, union-attr]
-                raise InputError(f"{other} and {quote} are the same swaption; remove one")
+                raise InputError(f"{other} and {quote} are the same option; remove one")
         expiries, tenors = ({cell[axis]: q.key[2 + axis] for cell, q in sorted(cells.items())} for axis in (0, 1))
         holes = [f"{expiries[e]} into {tenors[t]}" for e in expiries for t in tenors if (e, t) not in cells]
         if holes:
             more = f" and {len(holes) - 5} more" if len(holes) > 5 else ""
             raise InputError(f"the {curve} volatility matrix has no quote for {', '.join(holes[:5])}{more}")
-        name, order = f"{curve} swaption vols", sorted(range(len(cells)), key=list(cells).__getitem__)
+        order = sorted(range(len(cells)), key=list(cells).__getitem__)
         if order != list(range(len(cells))):
-            raise InputError(
-                f"the {curve} swaption expiries mix dates and tenors that nearly coincide; use one of the two"
-            )
+            raise InputError(f"the {curve} expiries mix dates and tenors that nearly coincide; use one of the two")
         values = np.reshape([quote.value for quote in quotes], (len(expiries), len(tenors)))
         kind: Literal["normal", "black"] = "normal" if quotes[0].instrument == "swaption_normal_vol" else "black"
         return SwaptionVols(

@@ -8,8 +8,10 @@ from numpy.typing import ArrayLike
 
 from aad_calibration.curves import bootstrap
 from aad_calibration.fit import Fit
+from aad_calibration.hazard import bootstrap_hazard
 from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_models import checks
+from aad_models.credit.models import Credit
 from aad_models.curves import Curves
 from aad_models.parameters import Parametric
 from aad_models.rates.swaption_market import SwaptionVols
@@ -58,14 +60,23 @@ class Market:
     def curves(self, name: str) -> Fit[Curves]:
         """The bootstrapped curve called `name`, with the one that discounts it."""
         if name not in self._fits:
+            checks.choice("the curve", name, self.instruments.curves)
             names = dict.fromkeys([self.instruments.discounting(name), name])
             self._fits[name] = bootstrap(*(self._current(self.instruments.curves[each]) for each in names))
         return self._fits[name]
 
-    def swaption_vols(self, name: str) -> SwaptionVols:
-        """The at-the-money volatility matrix of the curve called `name`."""
+    def credit(self, name: str) -> Fit[Credit]:
+        """The bootstrapped hazard curve of the credit called `name`, with its recovery and its discount curve."""
+        name = self.instruments.credit_named(name)
+        if (name, "credit") not in self._fits:
+            curves = self.curves(self.instruments.discounting(name))
+            self._fits[name, "credit"] = bootstrap_hazard(curves, self._current(self.instruments.credit(name)))
+        return self._fits[name, "credit"]
+
+    def vols(self, name: str) -> SwaptionVols:
+        """The at-the-money volatility matrix of the rate curve or the credit called `name`."""
         self.instruments.discounting(name)
-        return self._current(self.instruments.swaption_vols(name))
+        return self._current(self.instruments.option_vols(name))
 
     def _current(self, quoted: Quoted) -> Quoted:
         """`quoted` at this market's values."""

@@ -47,6 +47,8 @@ class RateTrades:
         instruments = self._market.instruments
         curve = curve_named(trade.curve, self._schedulers) or trade.curve
         instruments.discounting(curve)
+        if curve not in self._schedulers:
+            raise InputError(f"a {trade.type} needs a rate curve, but {curve} is a credit")
         scheduler = self._schedulers[curve]
         currency = scheduler.convention.currency
         if trade.currency not in ("", currency):
@@ -63,7 +65,7 @@ class RateTrades:
         live = [day for day in starts if scheduler.notice(day) >= scheduler.today]
         if not live:
             return Position(trade, None, f"expired on {scheduler.notice(starts[-1])}; if exercised, book the swap")
-        instruments.swaption_vols(curve)
+        instruments.option_vols(curve)
         trade, swap = self._swap(trade, live[0], flipped=False)
         times = model_times(scheduler.today, [scheduler.notice(day) for day in live])
         position = "short" if trade.short else "long"

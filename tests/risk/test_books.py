@@ -13,7 +13,9 @@ KEY = ["id", "curve", "instrument", "expiry", "tenor"]
 TOLERANCES = {"swap": (1e-8, 1e-5), "swaption": (1e-8, 1e-5), "bermudan": (1e-3, 5e-3), "cds": (1e-5, 1e-3)}
 
 
-@pytest.mark.parametrize("name", ["usd_sofr_2023-01-30", "eur_eonia_2016-02-05", "eur_estr_3m_futures_2024-06-10"])
+@pytest.mark.parametrize(
+    "name", ["usd_sofr_2023-01-30", "eur_eonia_2016-02-05", "eur_estr_3m_futures_2024-06-10", "usd_sofr_cds_2025-02-10"]
+)
 def test_book_matches_quantlib(shared, name):
     trades = pd.read_csv(shared / f"books/{name}.csv").set_index("id")
     expected = json.loads((shared / f"books/{name}.expected.json").read_text())

@@ -177,7 +177,7 @@ def test_all_bad_rows_are_reported_together():
         (["ois - 12M 3%", "ois - 1Y 3%"], "12M.* and ois 1Y"),
         (["ois - 1Y 3%", "swap - 1Y 3%"], "repeats"),
         (["ois 1Y 5Y 3%"], "takes no expiry"),
-        (["future 2026-09-16 3M 3.5%"], "quoted as a price"),
+        (["future 2026-09-16 3M 3.5%"], "its unit is given as price"),
     ],
 )
 def test_bad_quotes_are_named(rows, cause):

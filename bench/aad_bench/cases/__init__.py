@@ -9,6 +9,8 @@ from aad_models import checks
 CASES = {
     "pde": "rates.pde",
     "book": "book.book",
+    "credit": "credit.credit",
+    "credit-market": "credit.credit_market",
 }
 
 

@@ -7,8 +7,10 @@ import numpy as np
 from jax import lax
 
 from aad_bench.case import Peer
+from aad_bench.cases import credit
 from aad_bench.cases.rates import STRIKE
 from aad_bench.peers.jax_common import jax_peer
+from aad_kernels.arrays import Vector
 
 
 def _bands(drift: Any, variance: Any, rate: Any, spacing: float) -> Any:
@@ -54,3 +56,22 @@ def bermudan() -> Peer:
         return lax.scan(quarter, jnp.zeros((x.size, 1)), rows, reverse=True)[0][200, 0]
 
     return jax_peer(value, np.exp(-0.02 * times[1:]), 0.05, np.full(42, 0.02))
+
+
+def bond_call(mean: Vector, vols: Vector) -> Peer:
+    x = np.log(credit.INTENSITY) + np.linspace(-9.0, 9.0, 361)
+    starts = 0.25 * np.arange(20)
+    mean_steps, vol_steps = (np.searchsorted(ends[:-1], starts, "right") for ends in (credit.NODES, credit.EXPIRIES))
+
+    def value(inputs: Any) -> Any:
+        rate, initial, reversion, mean, vols, _ = inputs
+
+        def quarter(values: Any, row: Any) -> tuple[Any, None]:
+            return _steps(values, _bands(reversion * (row[0] - x), row[1] ** 2, np.exp(x), 0.05), 0.0125, 20), None
+
+        rows = jnp.column_stack([mean[mean_steps], vols[vol_steps]])
+        bond = lax.scan(quarter, jnp.exp(-5.0 * rate) * jnp.ones((x.size, 1)), rows[8:], reverse=True)[0]
+        today = lax.scan(quarter, jnp.maximum(bond - 0.95 * jnp.exp(-2.0 * rate), 0.0), rows[:8], reverse=True)[0][:, 0]
+        return today[180] + (today[181] - today[179]) / 0.1 * jnp.log(initial / credit.INTENSITY)
+
+    return jax_peer(value, 0.0, credit.INTENSITY, credit.REVERSION, mean, vols, 0.4)

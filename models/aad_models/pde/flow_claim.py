@@ -23,14 +23,13 @@ _HELD, _OPTION, _UNDERLYING = range(3)
 
 class _Layout(NamedTuple):
     timeline: Timeline
-    # The event that pays each flow, or one past the last event; and the event of each exercise.
+    # The event that pays each flow, or one past the last event.
     flow_event: Indices
-    exercise_event: Indices
 
 
 @dataclass(frozen=True, eq=False)
 class FlowTerms:
-    """Flows at `times`, and `weight` options to pay a strike and take some of them.
+    """Flows at `times`, and `weight` options to take some of them.
 
     Exercise k, at exercise_times[k], delivers the flows whose `last_exercise` is at least k.
     """
@@ -98,11 +97,11 @@ class FlowTerms:
         holdings = np.zeros(_UNDERLYING + (0 if tabulated else 1 + spare))
         holdings[[_HELD, _OPTION]] = 1.0, self.weight
         timeline = Timeline(np.array([-key[0] for key in keys]), events_from([events[key] for key in keys]), holdings)
-        return _Layout(timeline, *(np.array([place[key] for key in k], np.int64) for k in (flow_keys, exercise_keys)))
+        return _Layout(timeline, np.array([place[key] for key in flow_keys], np.int64))
 
 
 class FlowClaim(Claim):
-    """`terms` with their `amounts` and `strikes`. `amounts_b` takes the amounts' adjoint on to the gradient."""
+    """`terms` with their `amounts`. `amounts_b` takes the amounts' adjoint on to the gradient."""
 
     def __init__(
         self,
@@ -110,18 +109,16 @@ class FlowClaim(Claim):
         terms: FlowTerms,
         amounts: Vector,
         amounts_b: Callable[[Vector, Gradient], None] | None = None,
-        strikes: Vector | float = 0.0,
     ) -> None:
         if not isinstance(model, ShortRateModel):
             raise InputError(f"cash flows need a short-rate or intensity model, not a {type(model).__name__}")
-        self._terms, self._amounts, self._amounts_b, self._strikes = terms, amounts, amounts_b, strikes
+        self._terms, self._amounts, self._amounts_b = terms, amounts, amounts_b
         self._tabulate = getattr(model, "bond_table", None) if terms.exercise_times.size else None
-        self.timeline, self._flow_event, self._exercise_event = terms.tabulated if self._tabulate else terms.rolled_back
+        self.timeline, self._flow_event = terms.tabulated if self._tabulate else terms.rolled_back
 
     def payoffs(self, grid: Grid) -> tuple[Vector, Matrix]:
         terms = self._terms
         amounts = np.bincount(self._flow_event, self._amounts, self.timeline.times.size + 1)[:-1].astype(np.float64)
-        amounts[self._exercise_event] = -self._strikes
         if not self._tabulate:
             return amounts, np.empty((0, grid.nodes))
         self._table = self._tabulate(terms.exercise_times, terms.netting[0], terms.deliveries(self._amounts), grid)

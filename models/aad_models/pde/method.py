@@ -11,6 +11,7 @@ from aad_models.pde.claim import Claim, Timeline
 from aad_models.pde.grid import Grid
 from aad_models.pde.model import PdeModel
 from aad_models.pde.plan import Plan, Stepping, make_plan
+from aad_models.pde.split import SplitSweep, split_date
 from aad_models.sensitivities import Sensitivities
 from aad_models.valuation import Method, Result
 
@@ -25,6 +26,7 @@ class Pde(Method):
     bounds: the grid's first and last state, instead of `width`.
     time_step: the longest step in years, instead of `steps`.
     boundary: `linear` takes V_xx = 0 at the edges; `values` takes the product's own values there.
+    induction: `forward` uses Arrow-Debreu prices up to the first exercise date. It gives the same numbers.
     checkpoint: tape one segment at a time, so that memory grows as the root of `steps`. It costs one more price.
     """
 
@@ -36,10 +38,14 @@ class Pde(Method):
     bounds: tuple[float, float] | None = None
     time_step: float | None = None
     boundary: Literal["linear", "values"] = "linear"
+    induction: Literal["backward", "forward"] = "backward"
     checkpoint: bool = False
 
     def __post_init__(self) -> None:
         checks.choice("boundary", self.boundary, ["linear", "values"])
+        checks.choice("induction", self.induction, ["backward", "forward"])
+        if self.induction == "forward" and (self.checkpoint or self.boundary == "values"):
+            raise InputError("forward induction takes neither checkpoints nor boundary values")
         checks.settle(
             self,
             nodes=checks.count("nodes", self.nodes, 7, 100_001),
@@ -83,7 +89,11 @@ class Pde(Method):
     def evaluate(self, model: Any, product: Any, blocks: dict[str, Block] | None) -> Result:
         diffusion, claim = self._claim(model, product)
         grid, plan = self.grid(diffusion, claim.timeline.horizon), self.plan(diffusion, claim.timeline)
-        sweep = BackwardSweep(diffusion, claim, grid, plan, self.boundary == "values", taped=blocks is not None)
+        sweep: BackwardSweep | SplitSweep
+        if self.induction == "forward" and split_date(claim, plan):
+            sweep = SplitSweep(diffusion, claim, grid, plan, taped=blocks is not None)
+        else:
+            sweep = BackwardSweep(diffusion, claim, grid, plan, self.boundary == "values", taped=blocks is not None)
         if blocks is None:
             return Result(sweep.value)
         gradient = zero_gradient(blocks, 1)

@@ -39,6 +39,18 @@ class PdeModel(Parametric, ABC):
         steps = [value for field in self.differentiable if isinstance(value := getattr(self, field), Piecewise)]
         return np.concatenate([np.empty(0), *(step.ends[:-1] for step in steps)])
 
+    def on_intervals(self, field: str, times: Vector) -> Vector:
+        """The value of a parameter, a number or `Piecewise`, on each interval between `times`."""
+        steps = getattr(self, field)
+        return steps.values[steps.pieces(times)] if isinstance(steps, Piecewise) else np.full(times.size - 1, steps)
+
+    def on_intervals_b(self, field: str, times: Vector, values_b: Vector, gradient: Gradient) -> None:
+        """Adjoint of `on_intervals`."""
+        if isinstance(steps := getattr(self, field), Piecewise):
+            gradient[field] += np.bincount(steps.pieces(times), values_b, steps.values.size)
+        else:
+            gradient[field] += values_b.sum()
+
     def initial_state(self) -> float:
         """x today."""
         return 0.0

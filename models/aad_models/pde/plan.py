@@ -29,6 +29,10 @@ class Plan(NamedTuple):
     runs: Runs
     segments: list[int]
 
+    def first_run(self, date: int) -> int:
+        """The first run that steps back from the date with this index."""
+        return int(np.count_nonzero(self.runs.interval >= date))
+
     def step_ends(self) -> Vector:
         """The time that each step arrives at."""
         elapsed = np.cumsum(np.repeat(self.runs.dt, np.diff(self.runs.first_step)))

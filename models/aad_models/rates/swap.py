@@ -20,6 +20,11 @@ if TYPE_CHECKING:
 SAME_TIME = 1e-9
 
 
+def whole_months(years: float) -> float:
+    """A length rounded to whole months. Model years have 365 days, and calendar years 365.25."""
+    return round(float(years) * 12 * 365 / 365.25) / 12
+
+
 def regular_dates(start: float, end: float, frequency: int) -> Vector:
     """Period boundaries counted back from `end`, `frequency` a year, with a short first stub."""
     start, end = checks.time("start", start), checks.time("end", end)
@@ -132,8 +137,8 @@ class Swap:
 
     @property
     def tenor(self) -> float:
-        """Its length in years, rounded to whole months. Model years have 365 days, and calendar years 365.25."""
-        return round(float(self.fixed.end[-1] - self.fixed.start[0]) * 12 * 365 / 365.25) / 12
+        """Its length in years, rounded to whole months."""
+        return whole_months(self.fixed.end[-1] - self.fixed.start[0])
 
     def after(self, time: float) -> "Swap":
         """The rest of the swap, from the first fixed period that starts on or after `time`."""

@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
@@ -16,6 +16,14 @@ from aad_models.errors import InputError
 from aad_models.parameters import Gradient, Labels, Parametric
 from aad_models.rates.swap_book import Legs
 from aad_models.rates.swaption import Swaption, SwaptionBook
+
+
+class OptionBook(Protocol):
+    """Options on interest rate swaps or on default swaps."""
+
+    swaps: Any
+    expiry: Vector
+    tenor: Vector
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -33,11 +41,11 @@ class Vols(Parametric, ABC):
         checks.settle(self, shift=checks.number("shift", self.shift))
 
     @abstractmethod
-    def deviations(self, book: SwaptionBook) -> Vector:
+    def deviations(self, book: OptionBook) -> Vector:
         """The standard deviation to expiry of each swaption's forward."""
 
     @abstractmethod
-    def deviations_b(self, book: SwaptionBook, deviations_b: Vector, gradient: Gradient) -> None:
+    def deviations_b(self, book: OptionBook, deviations_b: Vector, gradient: Gradient) -> None:
         """Add each swaption's adjoint into its own row."""
 
     def _block_name(self, field: str) -> str:
@@ -68,14 +76,14 @@ class SwaptionVols(Vols):
     def _columns(self) -> Vector:
         return np.ones(1) if self.tenors is None else self.tenors
 
-    def deviations(self, book: SwaptionBook) -> Vector:
+    def deviations(self, book: OptionBook) -> Vector:
         vols = np.empty(book.expiry.size)
         bilinear(
             self.expiries, self._columns, self.values.reshape(self.expiries.size, -1), book.expiry, book.tenor, vols
         )
-        return vols * np.sqrt(book.expiry)  # type: ignore[no-any-return]
+        return vols * np.sqrt(book.expiry)
 
-    def deviations_b(self, book: SwaptionBook, deviations_b: Vector, gradient: Gradient) -> None:
+    def deviations_b(self, book: OptionBook, deviations_b: Vector, gradient: Gradient) -> None:
         values_b = gradient[self.name].reshape(book.expiry.size, self.expiries.size, self._columns.size)
         bilinear_b(self.expiries, self._columns, book.expiry, book.tenor, deviations_b * np.sqrt(book.expiry), values_b)
 
@@ -97,10 +105,10 @@ class PiecewiseVols(Vols):
         )
         checks.same_length(ends=self.ends, values=self.values)
 
-    def deviations(self, book: SwaptionBook) -> Vector:
+    def deviations(self, book: OptionBook) -> Vector:
         return deviations_at(0.0, self.ends, self.values, book.expiry)
 
-    def deviations_b(self, book: SwaptionBook, deviations_b: Vector, gradient: Gradient) -> None:
+    def deviations_b(self, book: OptionBook, deviations_b: Vector, gradient: Gradient) -> None:
         deviations_at_b(0.0, self.ends, self.values, book.expiry, deviations_b, gradient[self.name])
 
     def _axes(self, field: str) -> tuple[Labels, ...]:
@@ -146,10 +154,12 @@ class SwaptionMarket(Parametric):
 
     def swaptions(self, book: SwaptionBook, strikes: Vector | None = None) -> "BlackSwaptions":
         """Value long positions in `book`, at its own strikes or at these."""
-        return BlackSwaptions(self, book, book.swaps.rate if strikes is None else strikes)
+        return BlackSwaptions(
+            self.vols, Legs(self.curve, book.swaps), book, book.swaps.rate if strikes is None else strikes
+        )
 
 
-def _check_forwards(book: SwaptionBook, forwards: Vector, shift: float) -> None:
+def _check_forwards(book: OptionBook, forwards: Vector, shift: float) -> None:
     if (negative := np.flatnonzero(forwards + shift <= 0.0)).size:
         i = negative[0]
         raise InputError(
@@ -159,19 +169,20 @@ def _check_forwards(book: SwaptionBook, forwards: Vector, shift: float) -> None:
 
 
 class BlackSwaptions:
-    """The `value` of each long swaption in a book."""
+    """The `value` of each long option in a book, given its swaps' `legs`. Any `forwards` replace the par rates."""
 
-    def __init__(self, market: SwaptionMarket, book: SwaptionBook, strikes: Vector) -> None:
-        self._vols, self._book = market.vols, book
-        self.legs = Legs(market.curve, book.swaps)
-        lognormal = market.vols.kind == "black"
+    def __init__(
+        self, vols: Vols, legs: Any, book: OptionBook, strikes: Vector, forwards: Vector | None = None
+    ) -> None:
+        self._vols, self._book, self.legs, self._frozen = vols, book, legs, forwards is not None
+        lognormal, forwards = vols.kind == "black", legs.par_rate if forwards is None else forwards
         if lognormal:
-            _check_forwards(book, self.legs.par_rate, market.vols.shift)
+            _check_forwards(book, forwards, vols.shift)
         self._notional = np.abs(book.swaps.position)
         strikes = checks.array("strikes", strikes, 1)
         checks.same_length(strikes=strikes, swaptions=book.expiry)
-        option = np.sign(book.swaps.position), self.legs.par_rate, strikes, market.vols.deviations(book)
-        self._inputs = (lognormal, market.vols.shift, *option)
+        option = np.sign(book.swaps.position), forwards, strikes, vols.deviations(book)
+        self._inputs = (lognormal, vols.shift, *option)
         self._undiscounted = np.empty(book.expiry.size)
         black(*self._inputs, self._undiscounted)
         self.value = self._notional * self.legs.annuity * self._undiscounted
@@ -182,7 +193,9 @@ class BlackSwaptions:
         forward_b, strike_b, deviation_b = np.zeros((3, weight.size))
         black_b(*self._inputs, weight * self.legs.annuity, forward_b, strike_b, deviation_b)
         self._vols.deviations_b(self._book, deviation_b, gradient)
-        self.legs.reverse(gradient, annuity_b=weight * self._undiscounted, par_rate_b=forward_b)
+        self.legs.reverse(
+            gradient, annuity_b=weight * self._undiscounted, par_rate_b=None if self._frozen else forward_b
+        )
         return strike_b  # type: ignore[no-any-return]
 
 

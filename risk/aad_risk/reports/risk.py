@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from aad_kernels.arrays import Indices, Matrix, Vector
+from aad_models.credit.cds import Cds
 from aad_risk.batches import Valued
 from aad_risk.market import QUOTE_COLUMNS, Market
 from aad_risk.problems import Problem
 from aad_risk.reports.ladders import MOST_COLUMNS, ladder_displays
 from aad_risk.reports.report import Columns, Display, Report, quote_columns, texts
+from aad_risk.trades import Position
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -80,7 +82,18 @@ class RiskReport(Report):
         positions = [self.book.positions[row] for row in self._rows.tolist()]
         columns = {name: texts([getattr(p.trade, name) for p in positions]) for name in ("id", "type", "currency")}
         columns |= {"pv": self.pv, "rate": np.array([p.trade.rate for p in positions], dtype=float)}
+        if any(isinstance(position.product, Cds) for position in positions):
+            columns["accrued"], columns["upfront"] = np.array(
+                [self._settled(p, pv) for p, pv in zip(positions, self.pv, strict=True)]
+            ).T
         return columns | {"note": texts([position.note for position in positions])}
+
+    def _settled(self, position: Position, pv: float) -> tuple[float, float]:
+        """The accrued premium in a CDS's value, and the rest as of cash settlement. Both have the sign of `pv`."""
+        if not isinstance(cds := position.product, Cds):
+            return np.nan, np.nan
+        accrued, curves = -cds.position * cds.rate * cds.accrued, self.market.credit(position.trade.curve).model.curve
+        return accrued, pv / float(curves.discounting.discount(cds.settlement)) - accrued
 
     def _risk(self) -> Columns:
         rows, quotes, per_bp = [np.empty(0, np.int64)], [np.empty(0, np.int64)], [np.empty(0)]
@@ -103,7 +116,7 @@ class RiskReport(Report):
 
     @property
     def trades(self) -> "pd.DataFrame":
-        """One row a trade: id, type, currency, pv, its fixed rate as a decimal, and any note."""
+        """One row a trade: id, type, currency, pv, rate (decimal), note and, for a CDS, accrued and upfront."""
         return self._frame(self._trades)
 
     @property
@@ -133,7 +146,7 @@ class RiskReport(Report):
         trades, totals = self._trades, self.totals()
         for currency in dict.fromkeys(trades["currency"]):
             mine = np.flatnonzero(trades["currency"] == currency)
-            shown, values = mine[:MOST_ROWS], trades["pv"]
+            shown = mine[:MOST_ROWS]
             remarks = [f"{trades['id'][i]}: {trades['note'][i]}" for i in shown if trades["note"][i]]
             if mine.size > MOST_ROWS:
                 remarks.append(
@@ -142,8 +155,9 @@ class RiskReport(Report):
             elif mine.size > MOST_COLUMNS:
                 remarks.append("The ladders are totals. CSV, JSON and xlsx have one for each trade.")
             labels = {"id": [*trades["id"][shown], "sum"], "type": [*trades["type"][shown], ""]}
-            numbers = np.append(values[shown], values[mine].sum())[:, None]
-            yield Display(f"Value in {currency}", dict(labels), ["pv"], numbers, 2, remarks)
+            headings = [name for name in ("pv", "accrued", "upfront") if name in trades]
+            numbers = np.column_stack([np.append(trades[h][shown], np.nansum(trades[h][mine])) for h in headings])
+            yield Display(f"Value in {currency}", dict(labels), headings, numbers, 2, remarks)
             if currency in totals and mine.size > MOST_COLUMNS:
                 yield from ladder_displays(self.market, currency, ["all"], totals[currency][None])
             elif currency in totals:

@@ -1,7 +1,7 @@
 import numpy as np
 
 from aad_kernels.maths.tridiagonal import factor
-from aad_kernels.pde import events, exercise, induction, operator, readout, theta
+from aad_kernels.pde import arrow_debreu, events, exercise, induction, operator, readout, theta
 from aad_kernels.pde.events import ADD, EXERCISE, FLOOR, NONE, REPLACE
 from tests.kernels.pairs import Case, pair
 
@@ -98,3 +98,16 @@ def roll_back(random, _):
     arguments |= {"factors": np.empty((2, 3, N)), "edges": np.empty(0), "edges_b": np.empty(0)}
     arguments["tape"] = np.empty((induction.tape_length(runs, arguments["events"], 0, 2), N))
     return Case(f, induction.roll_back_b, "bands amounts table values", "values", arguments, SMALL_STEP)
+
+
+@pair(arrow_debreu.roll_forward_b)
+def roll_forward(random, _):
+    def f(runs, bands, factors, prices, tape):
+        induction.factor_runs(runs, bands, factors)
+        arrow_debreu.roll_forward(runs, 0, bands, factors, prices, tape)
+
+    columns = [[0] * 4, [0, 3, 5, 7], [0.1, 0.05, 0.02], [0.5, 0.5, 1.0], [1, 0, 0], [0, 1, 2], *[[0] * 3] * 3]
+    arguments = {"runs": induction.Runs(*map(np.array, columns)), "first": 0, "bands": random.normal(size=(2, 3, N))}
+    arguments |= {"factors": np.empty((3, 3, N)), "prices": random.normal(size=(3, N))}
+    arguments |= {"tape": np.empty((7, N)), "work": np.empty((2, N))}
+    return Case(f, arrow_debreu.roll_forward_b, "bands prices", "prices", arguments)

@@ -1,0 +1,60 @@
+"""The legs of a credit default swap, integrated exactly where the hazard rate and the forward rate are flat.
+
+`log_df` and `log_survival` are [2, piece]: at the start and at the end of each piece of time. With z the change in
+log(P Q) over a piece and Δ its integrated hazard, one unit paid at default is worth P Q Δ φ₁(z), and an amount
+that grows from 0 to 1 is worth P Q Δ (φ₁ - φ₂)(z).
+"""
+
+from aad_kernels.arrays import Indices, Matrix, Vector
+from aad_kernels.jit import inline, kernel
+from aad_kernels.maths.decay import phi
+from aad_kernels.maths.elementary import exp
+from aad_kernels.rates.legs import owned
+
+
+@inline
+def _piece(log_df: Matrix, log_survival: Matrix, i: int) -> tuple[float, float, float, float, float]:
+    """P Q at the start, Δ, and the integrals of 1, u and u² against exp(z u) from 0 to 1."""
+    hazard = log_survival[0, i] - log_survival[1, i]
+    _, phi1, phi2, phi3, _ = phi(log_df[1, i] - log_df[0, i] - hazard)
+    return exp(log_df[0, i] + log_survival[0, i]), hazard, phi1, phi1 - phi2, phi1 - 2.0 * (phi2 - phi3)
+
+
+@kernel
+def default_legs(
+    offsets: Indices, accrued: Matrix, log_df: Matrix, log_survival: Matrix, protection: Vector, accrual: Vector
+) -> None:
+    """For each contract, the value of one unit at default, and of the fraction `accrued` [2, piece] by then."""
+    for c in range(protection.size):
+        protection[c] = accrual[c] = 0.0
+        for i in owned(offsets, c):
+            risky, hazard, flat, rising, _ = _piece(log_df, log_survival, i)
+            protection[c] += risky * hazard * flat
+            accrual[c] += risky * hazard * (accrued[0, i] * flat + (accrued[1, i] - accrued[0, i]) * rising)
+
+
+@kernel
+def default_legs_b(
+    offsets: Indices,
+    accrued: Matrix,
+    log_df: Matrix,
+    log_survival: Matrix,
+    protection_b: Vector,
+    accrual_b: Vector,
+    log_df_b: Matrix,
+    log_survival_b: Matrix,
+) -> None:
+    """Adjoint of `default_legs`."""
+    for c in range(protection_b.size):
+        for i in owned(offsets, c):
+            risky, hazard, flat, rising, bent = _piece(log_df, log_survival, i)
+            level, slope = (
+                protection_b[c] + accrual_b[c] * accrued[0, i],
+                accrual_b[c] * (accrued[1, i] - accrued[0, i]),
+            )
+            hazard_b = risky * (level * flat + slope * rising)
+            z_b = risky * hazard * (level * rising + slope * bent)
+            log_df_b[0, i] += hazard * hazard_b - z_b
+            log_df_b[1, i] += z_b
+            log_survival_b[0, i] += hazard * hazard_b - z_b + hazard_b
+            log_survival_b[1, i] += z_b - hazard_b

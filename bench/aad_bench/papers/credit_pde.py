@@ -1,0 +1,97 @@
+"""Capriotti, Jiang and Macrina, "Real-Time Risk Management: An AAD-PDE Approach"."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from aad_bench.case import Scale
+from aad_bench.cases import build, credit
+from aad_bench.measure import best_times
+from aad_bench.papers.comparison import compare
+from aad_bench.tables import figure, say, show
+from aad_kernels.arrays import Vector
+from aad_models import Bond, BondOption, Pde, bump, greeks, price
+
+# As printed in the paper.
+_TABLE_1 = "0.996 0.992 0.988 0.983 0.975 0.967 0.959 0.951 0.943 0.935 0.928 0.920"
+_TABLE_2 = "0.570 0.719 0.894 0.947 0.926 0.853 0.739 0.417"
+_TABLE_3_BACKWARD = (
+    "-1.8e-4 -1.7e-4 -1.6e-4 -1.5e-4 -2.7e-4 -2.3e-4 -2.0e-4 -1.6e-4 -1.3e-4 -9.1e-5 -5.6e-5 -1.8e-5 -7.8e-3 "
+    "-1.1e-2 -1.6e-2 -1.5e-2 -1.3e-2 -1.2e-2 -9.9e-3 -1.9e-2 "
+)
+_TABLE_3_FORWARD = (
+    "-1.8e-4 -1.6e-4 -1.6e-4 -1.5e-4 -2.7e-4 -2.3e-4 -2.0e-4 -1.6e-4 -1.3e-4 -9.1e-5 -5.5e-5 -1.8e-5 -7.8e-3 "
+    "-1.0e-2 -1.6e-2 -1.5e-2 -1.3e-2 -1.1e-2 -9.9e-3 -1.9e-2 "
+)
+_TABLE_4_CDS = (
+    "-2.3e-5 -2.3e-5 -2.3e-5 -2.3e-5 -4.5e-5 -4.5e-5 -4.1e-5 -3.4e-5 -2.6e-5 -1.9e-5 -1.1e-5 -3.7e-6 3.5e-4 5.0e-4 "
+    "8.3e-4 8.3e-4 7.6e-4 -2.6e-3 -2.3e-3 -4.3e-3 "
+)
+_TABLE_4_BOND = (
+    "-1.2e-4 -1.1e-4 -1.1e-4 -1.1e-4 -2.1e-4 -2.1e-4 -1.9e-4 -1.6e-4 -1.2e-4 -8.8e-5 -5.3e-5 -1.7e-5 -4.3e-3 "
+    "-6.0e-3 -1.0e-2 -1.0e-2 -1.0e-2 -1.1e-2 -9.7e-3 -1.9e-2 "
+)
+_TABLE_5 = (
+    "-0.088 -0.083 -0.087 -0.084 -0.172 -0.170 -0.454 -0.454 -0.455 -0.454 -0.455 -0.454 7.2e-7 2.5e-6 4.2e-6 "
+    "-6.4e-6 0.001 -2.5e-5 -2.2e-5 -1.5e-5 "
+)
+_PARAMETERS = [*(f"mean {i}" for i in range(1, 13)), *(f"vol {i}" for i in range(1, 9))]
+
+
+def _cost(model: Any, product: Any, pde: Pde) -> list[str]:
+    times = best_times(
+        {
+            "price": lambda: price(model, product, pde),
+            "adjoint": lambda: greeks(model, product, pde),
+            "bump": lambda: bump(model, product, pde, central=False, only=["mean", "vols"]),
+        }
+    )
+    return [figure(times[side] / times["price"]) for side in ("adjoint", "bump")]
+
+
+def main() -> None:
+    """Tables 1 to 5, and the cost ratios of Figures 2 to 4."""
+    pde, (market, quotes) = credit.method(), credit.market(as_printed=True)
+    fit, forward = credit.calibrate(market, quotes, pde), replace(pde, induction="forward")
+    receiver = credit.cds_option(2.0, "sell")
+
+    def to_parameters(product: Any, method: Pde = pde) -> Vector:
+        found = greeks(fit.model, product, method).sensitivities
+        return np.append(found["mean"], found["vols"])
+
+    say(str(__doc__))
+    survival = [price(fit.model, Bond.zero(time, recovers=False), pde).value for time in credit.NODES]
+    compare("Table 1, survival probabilities", [f"{t:g}y" for t in credit.NODES], {"": (_TABLE_1, survival)})
+    options = [100 * price(fit.model, option, pde).value for option in quotes.options.options]
+    compare("Table 2, CDS options in percent", [f"{t:g}y" for t in credit.EXPIRIES], {"": (_TABLE_2, options)})
+    columns = {
+        "backward": (_TABLE_3_BACKWARD, to_parameters(credit.BOND)),
+        "forward": (_TABLE_3_FORWARD, to_parameters(credit.BOND, forward)),
+    }
+    compare("Table 3, the defaultable bond", _PARAMETERS, columns)
+    call = BondOption(credit.BOND, 0.75, 2.0)
+    columns = {
+        "CDS option": (_TABLE_4_CDS, to_parameters(receiver)),
+        "bond option": (_TABLE_4_BOND, to_parameters(call)),
+    }
+    compare("Table 4, options expiring in 2 years", _PARAMETERS, columns)
+    risk = fit.quote_risk(greeks(fit.model, replace(call, strike=0.6), pde).sensitivities)
+    labels = [label.replace("mean", "hazard") for label in _PARAMETERS]
+    compare(
+        "Table 5, market risk of the bond option",
+        labels,
+        {"": (_TABLE_5, np.append(risk["hazard"], risk["option vols"]))},
+    )
+    say(
+        "Tables 1 and 2 reproduce, up to one last digit. Tables 3 to 5 do not reproduce to their printed digits: the "
+        "signs and shapes agree, but entries are up to a fifth apart, and the small vegas of Table 5 are noise. "
+        "Our figures have converged in the grid, and agree with differences of our own prices."
+    )
+    costs = [["bond", *_cost(fit.model, credit.BOND, pde)], ["CDS option", *_cost(fit.model, receiver, pde)]]
+    show("Figures 2 and 3, cost over one price (printed: about 3.3, and over 20)", ["", "adjoint", "bumping"], costs)
+    case = build("credit-market", Scale())
+    times = best_times({"price": case.price, "adjoint": case.adjoint, "bump": lambda: case.bump(False)})
+    row = ["bond option", *(figure(times[side] / times["price"]) for side in ("adjoint", "bump"))]
+    show("Figure 4, cost over one calibration and valuation (printed: 1.008 by the IFT)", ["", "IFT", "bumping"], [row])
+    say("The IFT's share is larger here because our calibration is only a few Newton steps, on adjoint Jacobians.")

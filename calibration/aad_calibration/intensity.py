@@ -1,0 +1,193 @@
+"""Short-rate and intensity models fitted by PDE: the drift to a curve, and the volatility to CDS options.
+
+After Capriotti, Jiang and Macrina. One forward induction prices every bond and option, and Newton's method solves
+for both sets of parameters at once.
+"""
+
+import dataclasses
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, TypeVar
+
+import numpy as np
+
+from aad_calibration.fit import Fit, Stage, as_fit
+from aad_calibration.implicit import Latest
+from aad_calibration.newton import newton
+from aad_calibration.refinement import CostlyEquations, RefinedLink
+from aad_kernels.arrays import Vector
+from aad_models import checks
+from aad_models.credit.cds_option import CdsOption, CdsOptionBook, CdsOptionMarket
+from aad_models.credit.models import Credit, StochasticCredit
+from aad_models.curves import Curve, Curves
+from aad_models.errors import InputError
+from aad_models.parameters import Gradient, Parametric, Piecewise
+from aad_models.pde.method import Pde
+from aad_models.pde.strip import Strip, strip_timeline
+from aad_models.rates.short_rates import Cir, LinearDrift, MeanReverting
+from aad_models.rates.swaption_market import Vols
+
+Model = TypeVar("Model", bound=LinearDrift)
+_TOLERANCE = 1e-11
+
+
+@dataclass(frozen=True, eq=False)
+class CdsOptionQuotes(Parametric):
+    """The CDS `options` to fit, at their own strikes, and the `vols` that price them.
+
+    With `frozen_forward`, each is priced as if its strike were the forward spread, as in the paper's tables.
+    """
+
+    options: CdsOptionBook
+    vols: Vols
+    _: KW_ONLY
+    frozen_forward: bool = False
+
+    def __post_init__(self) -> None:
+        checks.instance("vols", self.vols, Vols)
+        book: CdsOptionBook | Iterable[CdsOption] = self.options
+        if not isinstance(book, CdsOptionBook):
+            book = CdsOptionBook(book)
+            book.ids = [f"the {expiry:.3g}y option" for expiry in book.expiry]
+        checks.increasing("the options' expiries", book.expiry, low=1e-4)
+        checks.settle(self, options=book)
+
+
+class _Bonds(CostlyEquations):
+    """The model's zero rate less the curve's, at each of the curve's nodes."""
+
+    def __init__(self, curve: Curve, guess: LinearDrift, method: Pde, more_times: Iterable[Vector] = ()) -> None:
+        self.subject, self.unknowns, self.quotes = f"the {type(guess).__name__} model", (guess.level,), curve
+        self.labels = [f"{curve.name} at {time:.3g}y" for time in curve.times]
+        self._curve, self._timeline = curve, strip_timeline(guess, [curve.times, *more_times])
+        self._dates = self._timeline.times[::-1]
+        self._nodes = np.searchsorted(self._dates, curve.times)
+        checks.instance("method", method, Pde)
+        # One grid for every iteration, or the residuals would jump.
+        grid = method.grid(guess, self._timeline.horizon)
+        self._method = dataclasses.replace(method, bounds=(grid.low, grid.high), checkpoint=False)
+        self._strip = Latest(self._new_strip)
+
+    def _new_strip(self, model: Any) -> Strip:
+        return Strip(model, self._method, self._timeline, [], np.empty((0, 0)))
+
+    def residual(self, model: Parametric) -> Vector:
+        times = self._curve.times
+        return (self._curve.log_discount(times) - np.log(self._strip(model).bonds[self._nodes])) / times  # type: ignore[no-any-return]
+
+    def quotes_b(self, gradient: Gradient) -> None:
+        times = self._curve.times
+        self._curve.log_discount_b(times, 1.0 / times, gradient, np.arange(times.size))
+
+    def _bonds_b(self, strip: Strip, weights: Vector) -> Vector:
+        bonds_b = np.zeros(self._dates.size)
+        bonds_b[self._nodes] = -weights[: self._nodes.size] / (strip.bonds[self._nodes] * self._curve.times)
+        return bonds_b
+
+    def model_b(self, model: Parametric, weights: Vector, gradient: Gradient) -> None:
+        strip = self._strip(model)
+        strip.reverse(self._bonds_b(strip, weights), np.empty(0), gradient)
+
+
+class _BondsAndOptions(_Bonds):
+    """Then each option's price less the market's, per unit of notional and of time: in effect, a spread."""
+
+    def __init__(self, market: CdsOptionMarket, quotes: CdsOptionQuotes, guess: LinearDrift, method: Pde) -> None:
+        self._book, self._flows = quotes.options, [option.cds.flows for option in quotes.options.options]
+        super().__init__(market.credit.hazard, guess, method, (flows.times for flows in self._flows))
+        self.unknowns, self.labels, self.quotes = (guess.level, "vols"), [*self.labels, *self._book.ids], market
+        self._credit, self._places = market.credit, [np.searchsorted(self._dates, flows.times) for flows in self._flows]
+        self._amounts = np.array(
+            [
+                np.bincount(p, f.amounts(market.credit), self._dates.size)
+                for p, f in zip(self._places, self._flows, strict=True)
+            ],
+            float,
+        )
+        self._market = market.options(self._book, self._book.swaps.rate if quotes.frozen_forward else None)
+        self._weights = 1.0 / (np.abs(self._book.swaps.position) * np.maximum(self._book.tenor, 0.1))
+
+    def _new_strip(self, model: Any) -> Strip:
+        expiries = np.searchsorted(self._dates, self._book.expiry).tolist()
+        return Strip(model.intensity, self._method, self._timeline, expiries, self._amounts)
+
+    def residual(self, model: Parametric) -> Vector:
+        return np.append(super().residual(model), (self._strip(model).options - self._market.value) * self._weights)
+
+    def quotes_b(self, gradient: Gradient) -> None:
+        super().quotes_b(gradient)
+        self._market.reverse(-self._weights, {name: matrix[self._nodes.size :] for name, matrix in gradient.items()})
+
+    def model_b(self, model: Parametric, weights: Vector, gradient: Gradient) -> None:
+        strip, options_b = self._strip(model), weights[self._nodes.size :] * self._weights
+        amounts_b = strip.reverse(self._bonds_b(strip, weights), options_b, gradient)
+        for k in np.flatnonzero(options_b).tolist():
+            self._flows[k].amounts_b(self._credit, amounts_b[k, self._places[k]], gradient)
+
+
+def _first_guess(curve: Curve, model: Model) -> Model:
+    """The drift with which the expected rate passes through the curve's forward rates."""
+    times = np.append(0.0, curve.times)
+    forwards = -np.diff(curve.log_discount(times)) / np.diff(times)
+    if (model.lognormal or isinstance(model, Cir)) and forwards.min() <= 0.0:
+        i = int((forwards <= 0.0).argmax())
+        raise InputError(
+            f"the forward rate of {curve.name} from {times[i]:.3g}y to {times[i + 1]:.3g}y is {forwards[i]:.4%}, but a "
+            f"{type(model).__name__} rate stays positive; shift the curve, or use a normal model such as HullWhite"
+        )
+    reversion = model.drift_terms(times)[1]
+    if isinstance(model, MeanReverting) and np.abs(reversion).min() < 1e-6:
+        raise InputError(
+            "with no reversion the mean has no effect, so it cannot be fitted; use HoLee or BlackDermanToy"
+        )
+    rates = np.interp(curve.times, 0.5 * (times[:-1] + times[1:]), forwards)
+    states = np.append(
+        model.initial_state(), np.log(rates) - 0.5 * model.moments(times)[1][1:] if model.lognormal else rates
+    )
+    level = np.diff(states) / np.diff(times) + reversion * 0.5 * (states[:-1] + states[1:])
+    level = (
+        np.maximum(level / reversion, 1e-4 if isinstance(model, Cir) else -np.inf)
+        if isinstance(model, MeanReverting)
+        else level
+    )
+    return dataclasses.replace(model, **{model.level: Piecewise(curve.times, level)})  # type: ignore[arg-type]
+
+
+def calibrate_drift(curve: Fit[Curves] | Curves, model: Model, method: Pde | None = None) -> Fit[Model]:
+    """`model` with a step of its `mean` or `drift` for each node of `curve`, such that it returns that curve there."""
+    earlier = as_fit(curve)
+    checks.instance("the first argument's model", earlier.model, Curves)
+    checks.instance("model", model, LinearDrift)
+    guess = _first_guess(earlier.model.discounting, model)
+    equations = _Bonds(earlier.model.discounting, guess, method or Pde())
+    fitted = newton(
+        equations, guess, _TOLERANCE, "check the curve, and that the model's initial rate is near its first"
+    )
+    return Fit(fitted, (*earlier.stages, Stage(equations, fitted, RefinedLink)))
+
+
+def calibrate_intensity(
+    credit: Fit[Credit] | Credit, quotes: CdsOptionQuotes, model: LinearDrift, method: Pde | None = None
+) -> Fit[StochasticCredit]:
+    """The intensity `model` fitted to the survival curve of `credit` and, with a volatility step each, to `quotes`.
+
+    Its initial intensity and reversion are kept; its `mean` or `drift` and its `vols` are replaced. Value products
+    with the same `Pde(bounds=..., time_step=...)` if the fitted instruments are to reprice to rounding.
+    """
+    earlier = as_fit(credit)
+    checks.instance("the quotes", quotes, CdsOptionQuotes)
+    checks.instance("model", model, LinearDrift)
+    market, book = CdsOptionMarket(earlier.model, quotes.vols), quotes.options
+    hazard = market.credit.hazard
+    # The average volatility of the spread, as one of the intensity and then of the state.
+    rate = max(float(hazard.zero_rate(hazard.times[-1])), 1e-6)
+    vol = float(np.mean(quotes.vols.deviations(book) / np.sqrt(book.expiry)))
+    vol *= rate if quotes.vols.kind == "black" else 1.0 / (1.0 - market.credit.recovery)
+    vol /= rate ** (1.0 if model.lognormal else 0.5 if isinstance(model, Cir) else 0.0)
+    vols = Piecewise(book.expiry, np.full(book.expiry.size, vol))
+    guess = _first_guess(hazard, dataclasses.replace(model, vols=vols))  # type: ignore[call-arg]
+    equations = _BondsAndOptions(market, quotes, guess, method or Pde())
+    start = StochasticCredit(market.credit.curve, guess, market.credit.recovery, hazard.name)
+    advice = "check those quotes; a volatility far below an earlier expiry's cannot be reached, so raise or remove it"
+    fitted = newton(equations, start, _TOLERANCE, advice)
+    return Fit(fitted, (*earlier.stages, Stage(equations, fitted, RefinedLink)))

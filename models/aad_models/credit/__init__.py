@@ -1,0 +1,1 @@
+"""Default risk: models, default swaps and options on them."""

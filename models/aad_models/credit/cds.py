@@ -1,0 +1,189 @@
+"""Credit default swaps, as in the ISDA standard model."""
+
+from collections.abc import Iterable
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from aad_kernels.arrays import Indices, Matrix, Vector
+from aad_kernels.credit.legs import default_legs, default_legs_b
+from aad_kernels.rates import legs
+from aad_models import checks
+from aad_models.credit.flows import Contingent, at_default, joined, on_survival
+from aad_models.credit.models import Credit
+from aad_models.errors import InputError
+from aad_models.parameters import Gradient
+from aad_models.pde.flow_claim import ALWAYS, FlowClaim, FlowTerms
+from aad_models.rates.swap import SAME_TIME, Leg, regular_dates
+from aad_models.rates.swap_book import offsets_and_owners, row_labels
+from aad_models.valuation import ClosedForm
+
+
+@dataclass(frozen=True, eq=False)
+class Cds:
+    """Protection over the periods of `premium`, which we `buy` or `sell` for the coupon `rate` (decimal).
+
+    Its value includes the whole of the running coupon. If it `accrues`, default pays the premium earned so far,
+    and `accrual_bias` years more: half a day in the standard model. The par spread is that of a new contract,
+    whose buyer is refunded the fraction `accrued` of a year's coupon at the time `settlement`.
+    """
+
+    premium: Leg
+    rate: float
+    _: KW_ONLY
+    side: Literal["buy", "sell"] = "buy"
+    notional: float = 1.0
+    accrues: bool = True
+    accrual_bias: float = 0.0
+    accrued: float = 0.0
+    settlement: float = 0.0
+
+    def __post_init__(self) -> None:
+        checks.instance("premium", self.premium, Leg)
+        checks.choice("side", self.side, ["buy", "sell"])
+        checks.settle(self, rate=checks.number("rate", self.rate), notional=checks.positive("notional", self.notional))
+        checks.settle(
+            self, **{name: checks.time(name, getattr(self, name)) for name in ("accrual_bias", "accrued", "settlement")}
+        )
+        if (
+            self.premium.end[0] <= 0.0
+            or np.abs(self.premium.start[1:] - self.premium.end[:-1]).max(initial=0.0) > SAME_TIME
+        ):
+            raise InputError("the periods of a CDS must follow each other with no gap, and end after today")
+
+    @classmethod
+    def regular(cls, start: float, end: float, rate: float, *, frequency: int = 4, **terms: Any) -> "Cds":
+        """A contract with `frequency` equal periods a year and no calendar. `terms` are the keywords of `Cds`."""
+        dates = regular_dates(start, end, frequency)
+        return cls(Leg(dates[:-1], dates[1:]), rate, **terms)
+
+    @property
+    def position(self) -> float:
+        """The notional, positive for a buyer of protection."""
+        return self.notional if self.side == "buy" else -self.notional
+
+    def accrued_by(self, times: Vector, periods: Indices) -> Vector:
+        """The fraction of a year's coupon that default at `times` pays, in these periods."""
+        leg = self.premium
+        pace = self.accrues * leg.accrual / (leg.end - leg.start)
+        return pace[periods] * (times - leg.start[periods] + self.accrual_bias)
+
+    @cached_property
+    def flows(self) -> Contingent:
+        """The contract for an intensity model, in which default falls in the middle of its period."""
+        leg, start = self.premium, np.maximum(self.premium.start, 0.0)
+        accrued = self.accrued_by(0.5 * (start + leg.end), np.arange(start.size))
+        protection = at_default(start, leg.end, 1.0 - self.rate * accrued, -1.0)
+        return joined(protection, on_survival(leg.end, -self.rate * leg.accrual, leg.payment)).scaled(self.position)
+
+    @cached_property
+    def book(self) -> "CdsBook":
+        """The contract alone in a book, which is what the kernels take."""
+        return CdsBook([self])
+
+    def closed_form(self, model: Any) -> ClosedForm:
+        return self.book.closed_form(model)._replace(rows=None)
+
+    def claim(self, model: Any) -> FlowClaim:
+        return self.flows.claim(model, FlowTerms(self.flows.times, np.full(self.flows.times.size, ALWAYS), np.empty(0)))
+
+    def par_rate(self, model: Credit) -> float:
+        """The par spread."""
+        return float(CdsLegs(model, self.book).par_rate[0])
+
+
+class _Pieces(NamedTuple):
+    """The contracts cut at every coupon date and node: times and accruals [2, piece], and whose each piece is."""
+
+    times: Matrix
+    accrued: Matrix
+    offsets: Indices
+    owner: Indices
+
+
+class CdsBook:
+    """Default swaps on one credit. `price` and `greeks` give a value and a ladder for each, in one pass."""
+
+    def __init__(self, contracts: Iterable[Cds], ids: Iterable[Any] | None = None) -> None:
+        self.contracts = tuple(contracts)
+        self.ids = row_labels(ids, self.contracts)
+        for contract in self.contracts:
+            checks.instance("each trade of a CdsBook", contract, Cds)
+        self.rate, self.position, self.accrued, self.settlement = np.array(
+            [(cds.rate, cds.position, cds.accrued, cds.settlement) for cds in self.contracts]
+        ).T.copy()
+        self.offsets, self.owner = offsets_and_owners([cds.premium.end.size for cds in self.contracts])
+        self.end, self.payment, self.accrual = (
+            np.concatenate([getattr(cds.premium, name) for cds in self.contracts])
+            for name in ("end", "payment", "accrual")
+        )
+        self._cut: tuple[bytes, _Pieces] | None = None
+
+    def pieces(self, nodes: Vector) -> _Pieces:
+        """The pieces between these nodes. The latest are kept, since a fit moves no node."""
+        cut = self._cut
+        if cut is None or cut[0] != nodes.tobytes():
+            times, accrued = [], []
+            for cds in self.contracts:
+                first, ends = max(cds.premium.start[0], 0.0), cds.premium.end
+                dates = np.union1d(np.append(first, ends), nodes[(nodes > first) & (nodes < ends[-1])])
+                times.append(np.array([dates[:-1], dates[1:]]))
+                accrued.append(cds.accrued_by(times[-1], np.searchsorted(ends, dates[1:])))
+            owners = offsets_and_owners([each.shape[1] for each in times])
+            cut = self._cut = nodes.tobytes(), _Pieces(np.hstack(times), np.hstack(accrued), *owners)
+        return cut[1]
+
+    def closed_form(self, model: Any) -> ClosedForm:
+        """value = position (protection - rate · annuity)"""
+        valued = CdsLegs(model, self)
+
+        def reverse(gradient: Gradient) -> None:
+            valued.reverse(gradient, annuity_b=-self.position * self.rate, floating_b=self.position)
+
+        return ClosedForm(self.position * (valued.floating - self.rate * valued.annuity), reverse, self.ids)
+
+
+class CdsLegs:
+    """Per unit notional: the risky `annuity` with accrual on default, the protection as `floating`, and `par_rate`."""
+
+    def __init__(self, credit: Credit, book: CdsBook) -> None:
+        if not isinstance(credit, Credit):
+            raise InputError(f"a CDS has a closed form under a Credit, not under a {type(credit).__name__}")
+        self._credit, self._book = credit, book
+        rates, hazard = credit.curve.discounting, credit.hazard
+        self._pieces = pieces = book.pieces(np.concatenate([rates.times, hazard.times]))
+        log_df, log_survival = (curve.log_discount(pieces.times).reshape(2, -1) for curve in (rates, hazard))
+        self._inputs = pieces.offsets, pieces.accrued, log_df, log_survival
+        self._at_default, accrual, coupons, self.par_rate = np.empty((4, book.rate.size))
+        default_legs(*self._inputs, self._at_default, accrual)
+        self._risky_df = np.exp(rates.log_discount(book.payment) + hazard.log_discount(book.end))
+        legs.annuities(book.offsets, book.accrual, self._risky_df, coupons)
+        self._refund = book.accrued * np.exp(rates.log_discount(book.settlement))
+        self.annuity, self.floating = coupons + accrual, (1.0 - credit.recovery) * self._at_default
+        legs.par_rates(self.floating, self.annuity - self._refund, self.par_rate)
+
+    def reverse(
+        self,
+        gradient: Gradient,
+        *,
+        annuity_b: Vector | float = 0.0,
+        floating_b: Vector | float = 0.0,
+        par_rate_b: Vector | None = None,
+    ) -> None:
+        """Add each contract's adjoint into its own row."""
+        credit, book, pieces = self._credit, self._book, self._pieces
+        rates, hazard = credit.curve.discounting, credit.hazard
+        clean_b, protection_b = np.zeros((2, book.rate.size))
+        if par_rate_b is not None:
+            legs.par_rates_b(self.annuity - self._refund, self.par_rate, par_rate_b, protection_b, clean_b)
+        protection_b += floating_b
+        gradient[credit.recovery_name][:, 0] -= protection_b * self._at_default
+        rates.log_discount_b(book.settlement, -clean_b * self._refund, gradient, np.arange(book.rate.size))
+        risky_df_b, logs_b = np.zeros(self._risky_df.size), np.zeros((2, *pieces.times.shape))
+        legs.annuities_b(book.offsets, book.accrual, clean_b + annuity_b, risky_df_b)
+        default_legs_b(*self._inputs, protection_b * (1.0 - credit.recovery), clean_b + annuity_b, *logs_b)
+        for curve, times, log_b in zip((rates, hazard), (book.payment, book.end), logs_b, strict=True):
+            curve.log_discount_b(times, risky_df_b * self._risky_df, gradient, book.owner)
+            curve.log_discount_b(pieces.times.ravel(), log_b.ravel(), gradient, np.tile(pieces.owner, 2))

@@ -1,0 +1,1 @@
+"""Assets with a lognormal or local volatility, and options on them."""

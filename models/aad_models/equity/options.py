@@ -1,0 +1,121 @@
+"""Calls, puts and digitals on one asset."""
+
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import Any, Literal
+
+import numpy as np
+
+from aad_kernels.arrays import Vector
+from aad_kernels.pde.events import ADD, EXERCISE, FLOOR, NONE
+from aad_kernels.rates.black import black, black_b
+from aad_models import checks
+from aad_models.equity.claims import AssetClaim
+from aad_models.equity.models import BlackScholes
+from aad_models.errors import InputError
+from aad_models.parameters import Gradient, Piecewise
+from aad_models.pde.claim import Timeline, events_from
+from aad_models.rates.swaption_market import deviations_at, deviations_at_b
+from aad_models.valuation import ClosedForm
+
+
+@dataclass(frozen=True, eq=False)
+class Struck:
+    """A `call` or a `put`, with its `strike` and its `expiry` in years."""
+
+    kind: Literal["call", "put"]
+    strike: float
+    expiry: float
+
+    def __post_init__(self) -> None:
+        checks.choice("kind", self.kind, ["call", "put"])
+        checks.settle(self, strike=checks.positive("strike", self.strike), expiry=checks.time("expiry", self.expiry))
+
+    @property
+    def sign(self) -> float:
+        return 1.0 if self.kind == "call" else -1.0
+
+
+@dataclass(frozen=True, eq=False)
+class Option(Struck):
+    """A `call` or `put` on one unit of an asset. `exercise` is `european`, `american`, or a list of earlier times."""
+
+    _: KW_ONLY
+    exercise: Literal["european", "american"] | Vector = "european"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if isinstance(self.exercise, str):
+            checks.choice("exercise", self.exercise, ["european", "american"])
+        else:
+            checks.settle(self, exercise=checks.increasing("the exercise times", self.exercise, high=self.expiry))
+
+    @property
+    def style(self) -> str:
+        return self.exercise if isinstance(self.exercise, str) else "bermudan"
+
+    @property
+    def exercise_times(self) -> Vector:
+        """The times that are listed, and the expiry."""
+        return np.union1d([] if isinstance(self.exercise, str) else self.exercise, [self.expiry])
+
+    @cached_property
+    def _timeline(self) -> Timeline:
+        if self.style == "american":
+            events = events_from([(action, 0, 0, NONE, 0.0) for action in (EXERCISE, FLOOR, FLOOR)])
+            return Timeline(
+                np.array([self.expiry, self.expiry, 0.0]), events, np.ones(1), each_step=1 if self.expiry else NONE
+            )
+        times = self.exercise_times[::-1].copy()
+        return Timeline(times, events_from([(EXERCISE, 0, 0, NONE, 0.0)] * times.size), np.ones(1))
+
+    def claim(self, model: Any) -> AssetClaim:
+        return AssetClaim(model, self._timeline, self.sign, self.strike, is_digital=False)
+
+    def closed_form(self, model: Any) -> ClosedForm:
+        """Black and Scholes's formula, on the variance to expiry."""
+        if not isinstance(model, BlackScholes) or self.style != "european":
+            raise InputError("only a European option under BlackScholes has a closed form; use Pde()")
+        expiry, steps = np.array([self.expiry]), Piecewise.of(model.vols)
+        df, growth = np.exp(model.log_carry(expiry))
+        dynamics = 0.0, steps.ends, steps.values, expiry
+        inputs = (
+            True,
+            0.0,
+            np.array([self.sign]),
+            model.spot * growth,
+            np.array([self.strike]),
+            deviations_at(*dynamics),
+        )
+        black(*inputs, value := np.empty(1))
+
+        def reverse(gradient: Gradient) -> None:
+            forward_b, strike_b, deviation_b = np.zeros((3, 1))
+            black_b(*inputs, df, forward_b, strike_b, deviation_b)
+            deviations_at_b(*dynamics, deviation_b, gradient["vols"])
+            gradient["spot"] += forward_b * growth
+            model.log_carry_b(expiry, df * value, forward_b * inputs[3], gradient)
+
+        return ClosedForm(df * value, reverse)
+
+
+@dataclass(frozen=True, eq=False)
+class Digital(Struck):
+    """Pays one unit at expiry if the asset is above the strike (`call`) or below it (`put`).
+
+    `Pde()` integrates the jump. `MonteCarlo()` spreads it over the strike ± `smoothing`, a fraction of the strike.
+    """
+
+    _: KW_ONLY
+    smoothing: float = 0.01
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.settle(self, smoothing=checks.positive("smoothing", self.smoothing))
+
+    @cached_property
+    def _timeline(self) -> Timeline:
+        return Timeline(np.array([self.expiry]), events_from([(ADD, 0, 0, NONE, 0.0)]), np.ones(1))
+
+    def claim(self, model: Any) -> AssetClaim:
+        return AssetClaim(model, self._timeline, self.sign, self.strike, is_digital=True)

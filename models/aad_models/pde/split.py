@@ -1,0 +1,71 @@
+"""A claim valued by forward induction as far as that goes, which is to its first exercise date."""
+
+import numpy as np
+
+from aad_kernels.pde.events import ADD, NONE, apply_event, apply_event_b
+from aad_kernels.pde.induction import roll_back, roll_back_b, tape_length
+from aad_models import checks
+from aad_models.parameters import Gradient
+from aad_models.pde.claim import Claim
+from aad_models.pde.forward import ForwardSweep
+from aad_models.pde.grid import Grid
+from aad_models.pde.model import PdeModel
+from aad_models.pde.operators import Operators
+from aad_models.pde.plan import Plan
+
+
+def split_date(claim: Claim, plan: Plan) -> int:
+    """The index of the date before which the claim is only fixed flows. For an American, today."""
+    timeline, events = claim.timeline, claim.timeline.events
+    plain = (
+        (events.action == ADD)
+        & (events.row == NONE)
+        & (events.source == NONE)
+        & (timeline.holdings[events.target] != 0)
+    )
+    split = timeline.times[~plain].min(initial=timeline.horizon) if timeline.each_step == NONE else 0.0
+    return int(np.searchsorted(plan.dates, split))
+
+
+class SplitSweep:
+    """value = Σ over dates and nodes of Arrow-Debreu price times payoff. What follows an exercise is rolled back."""
+
+    def __init__(self, model: PdeModel, claim: Claim, grid: Grid, plan: Plan, taped: bool) -> None:
+        self._claim, self._operators = claim, Operators(model, grid, plan)
+        timeline, last = claim.timeline, split_date(claim, plan)
+        self._forward = ForwardSweep(self._operators, plan, last, taped)
+        self._amounts, self._table = claim.payoffs(grid)
+        self._segment = (
+            plan.runs,
+            timeline.events,
+            0,
+            plan.first_run(last),
+            self._operators.bands,
+            self._operators.factors,
+        )
+        rows = taped * tape_length(*self._segment[:4])
+        checks.affordable("the adjoint's tape", rows * grid.nodes, "use fewer nodes or steps")
+        self._tape, values = np.empty((rows, grid.nodes)), np.zeros((timeline.holdings.size, grid.nodes))
+        roll_back(*self._segment, self._amounts, self._table, np.empty(0), values, self._tape, np.empty(grid.nodes))
+        self._at_split = {e: np.empty(grid.nodes) for e in np.flatnonzero(timeline.times == plan.dates[last]).tolist()}
+        for e, saved in self._at_split.items():
+            apply_event(timeline.events, e, self._amounts, self._table, values, saved)
+        self._earlier = np.flatnonzero(timeline.times < plan.dates[last])
+        self._dates = np.searchsorted(plan.dates, timeline.times[self._earlier])
+        self._held = timeline.holdings[timeline.events.target[self._earlier]]
+        self._payoffs = np.zeros(self._forward.prices.shape)
+        self._payoffs += np.bincount(self._dates, self._held * self._amounts[self._earlier], last + 1)[:, None]
+        self._payoffs[last] = timeline.holdings @ values
+        self.value = float(np.vdot(self._forward.prices, self._payoffs))
+
+    def reverse(self, gradient: Gradient) -> None:
+        """Add the gradient of the value."""
+        timeline, prices = self._claim.timeline, self._forward.prices
+        amounts_b, table_b, bands_b = (np.zeros(a.shape) for a in (self._amounts, self._table, self._operators.bands))
+        amounts_b[self._earlier] = self._held * prices.sum(axis=1)[self._dates]
+        values_b, work = np.outer(timeline.holdings, prices[-1]), np.empty(prices.shape[1])
+        for e, saved in reversed(self._at_split.items()):
+            apply_event_b(timeline.events, e, saved, work, values_b, amounts_b, table_b)
+        roll_back_b(*self._segment, self._tape, work, values_b, bands_b, amounts_b, table_b, np.empty(0))
+        self._claim.payoffs_b(amounts_b, table_b, gradient)
+        self._operators.reverse(bands_b, self._forward.reverse(self._payoffs.copy(), bands_b), gradient)

@@ -1,0 +1,162 @@
+"""Short-rate models with a drift of their own. Each serves as well for a default intensity.
+
+Every parameter but `initial`, the rate today, is a number or `Piecewise`. Rates are decimals.
+"""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from aad_kernels.arrays import Vector
+from aad_models import checks
+from aad_models.parameters import Gradient, Term, term
+from aad_models.pde.model import Coefficients, ShortRateModel
+
+# Far above any rate that leaves a value, and far below overflow.
+_LARGEST_LOG_RATE = 50.0
+
+
+@dataclass(frozen=True, eq=False)
+class LinearDrift(ShortRateModel):
+    """dx = (θ(t) - κ(t) x) dt + σ(t) dW, and r = x or, if `lognormal`, exp(x). `level` names the field that sets θ."""
+
+    initial: float
+
+    lognormal: ClassVar[bool] = False
+    level: ClassVar[str] = "drift"
+
+    def __post_init__(self) -> None:
+        initial = checks.positive("initial", self.initial) if self.lognormal else self.initial
+        terms = {
+            name: term(name, getattr(self, name), low=0.0 if name == "vols" else -np.inf)
+            for name in self.differentiable[1:]
+        }
+        checks.settle(self, initial=checks.number("initial", initial, low=self.state_floor), **terms)
+
+    def initial_state(self) -> float:
+        return float(np.log(self.initial)) if self.lognormal else self.initial
+
+    def initial_state_b(self, state_b: float, gradient: Gradient) -> None:
+        gradient["initial"] += state_b / self.initial if self.lognormal else state_b
+
+    def drift_terms(self, times: Vector) -> tuple[Vector, Vector]:
+        """θ and κ on each interval."""
+        return self.on_intervals("drift", times), np.zeros(times.size - 1)
+
+    def drift_terms_b(self, times: Vector, level_b: Vector, reversion_b: Vector, gradient: Gradient) -> None:
+        """Adjoint of `drift_terms`."""
+        self.on_intervals_b("drift", times, level_b, gradient)
+
+    def moments(self, times: Vector) -> tuple[Vector, Vector]:
+        """The state's mean and variance at `times`, which start at 0 and include the knots."""
+        mean, variance = [self.initial_state()], [0.0]
+        (level, reversion), lengths = self.drift_terms(times), np.diff(times)
+        pulls = np.exp(-reversion * lengths)
+        spans = np.where(
+            np.abs(reversion) > 1e-9, -np.expm1(-reversion * lengths) / np.where(reversion, reversion, 1), lengths
+        )
+        shocks = self.on_intervals("vols", times) ** 2 * spans * 0.5 * (1.0 + pulls)
+        for pull, gain, shock in zip(pulls.tolist(), (level * spans).tolist(), shocks.tolist(), strict=True):
+            mean.append(pull * mean[-1] + gain)
+            variance.append(pull * pull * variance[-1] + shock)
+        return np.array(mean), np.array(variance)
+
+    def _moments_to(self, horizon: float) -> tuple[Vector, Vector]:
+        knots = self.knots()
+        return self.moments(
+            np.unique(np.concatenate([[0.0, horizon / 8, horizon / 2, horizon], knots[knots < horizon]]))
+        )
+
+    def state_range(self, horizon: float, width: float) -> tuple[float, float]:
+        mean, variance = self._moments_to(horizon)
+        reach = np.maximum(width * np.sqrt(variance), 1e-2 if self.lognormal else 1e-4)
+        return float((mean - reach).min()), float((mean + reach).max())
+
+    def _variance_shape(self, x: Vector) -> Vector:
+        return np.ones(x.size)
+
+    def coefficients(self, times: Vector, x: Vector) -> Coefficients:
+        level, reversion = self.drift_terms(times)
+        variance = self.on_intervals("vols", times)[:, None] ** 2 * self._variance_shape(x)
+        return (
+            level[:, None] - reversion[:, None] * x,
+            variance,
+            np.exp(np.minimum(x, _LARGEST_LOG_RATE)) if self.lognormal else x,
+        )
+
+    def coefficients_b(self, times: Vector, x: Vector, coefficients_b: Coefficients, gradient: Gradient) -> None:
+        drift_b, variance_b, _ = coefficients_b
+        self.drift_terms_b(times, drift_b.sum(axis=1), -(drift_b @ x), gradient)
+        vols_b = 2.0 * self.on_intervals("vols", times) * (variance_b @ self._variance_shape(x))
+        self.on_intervals_b("vols", times, vols_b, gradient)
+
+
+@dataclass(frozen=True, eq=False)
+class HoLee(LinearDrift):
+    """dr = θ(t) dt + σ(t) dW. `HullWhite` with no reversion is the same model, fitted to a curve."""
+
+    drift: Term
+    vols: Term
+
+    differentiable = ("initial", "drift", "vols")
+
+
+@dataclass(frozen=True, eq=False)
+class BlackDermanToy(LinearDrift):
+    """d log r = θ(t) dt + σ(t) dW. Its reversion, -σ'/σ, is zero wherever σ is constant."""
+
+    drift: Term
+    vols: Term
+
+    differentiable = ("initial", "drift", "vols")
+    lognormal = True
+
+
+@dataclass(frozen=True, eq=False)
+class MeanReverting(LinearDrift):
+    """The drift is κ(t) (μ(t) - x)."""
+
+    reversion: Term
+    mean: Term
+    vols: Term
+
+    differentiable = ("initial", "reversion", "mean", "vols")
+    level = "mean"
+
+    def drift_terms(self, times: Vector) -> tuple[Vector, Vector]:
+        reversion = self.on_intervals("reversion", times)
+        return reversion * self.on_intervals("mean", times), reversion
+
+    def drift_terms_b(self, times: Vector, level_b: Vector, reversion_b: Vector, gradient: Gradient) -> None:
+        self.on_intervals_b("mean", times, level_b * self.on_intervals("reversion", times), gradient)
+        self.on_intervals_b("reversion", times, reversion_b + level_b * self.on_intervals("mean", times), gradient)
+
+
+class Vasicek(MeanReverting):
+    """dr = κ (μ - r) dt + σ dW. With `Piecewise` parameters it is Hull-White with its mean written out."""
+
+
+class BlackKarasinski(MeanReverting):
+    """d log r = κ (μ - log r) dt + σ dW, so `mean` is a level of log r."""
+
+    lognormal = True
+
+
+class Cir(MeanReverting):
+    """dr = κ (μ - r) dt + σ √r dW, of Cox, Ingersoll and Ross. With `Piecewise` parameters, its extension in time."""
+
+    state_floor = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name in ("reversion", "mean"):
+            term(f"the {name} of a square-root process", getattr(self, name), low=0.0)
+
+    def state_range(self, horizon: float, width: float) -> tuple[float, float]:
+        # √r has nearly constant variance, a quarter of what the same σ gives a Gaussian state at half the reversion.
+        mean, variance = self._moments_to(horizon)
+        return 0.0, max(float(((np.sqrt(mean) + width * np.sqrt(0.5 * variance)) ** 2).max()), 1e-4) * 1.05
+
+    def _variance_shape(self, x: Vector) -> Vector:
+        return x
