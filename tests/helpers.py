@@ -32,3 +32,11 @@ def recalibrated(value, quotes, size=1e-6):
 def assert_quote_risk(risk, value, quotes, tolerance=1e-6, size=1e-6):
     for name, bumped in recalibrated(value, quotes, size).items():
         assert_close(np.ravel(risk[name]), bumped.ravel(), tolerance)
+
+
+def assert_within_errors(sampled, expected, slack=1e-9):
+    """The value and every sensitivity within four standard errors, and `slack` of the block's largest entry."""
+    assert abs(sampled.value - expected.value) <= 4 * sampled.stderr + slack * abs(expected.value)
+    for name, values in expected.sensitivities.items():
+        allowed = 4 * sampled.sensitivities.stderr(name) + slack * np.abs(values).max()
+        assert np.all(np.abs(sampled.sensitivities[name] - values) <= allowed), name

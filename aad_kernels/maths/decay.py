@@ -2,7 +2,7 @@
 
 import math
 
-from aad_kernels.arrays import Vector
+from aad_kernels.arrays import Cube, Vector
 from aad_kernels.jit import inline, kernel
 from aad_kernels.maths.elementary import exp
 from aad_kernels.maths.lanes import polynomial
@@ -50,3 +50,11 @@ def decay_integral_b(rate: float, times: Vector, integral_b: Vector) -> float:
     for i in range(times.size):
         rate_b += integral_b[i] * decay(rate, times[i])[2]
     return rate_b
+
+
+@kernel
+def decay_terms(rates: Vector, times: Vector, terms: Cube) -> None:
+    """terms[:, time, rate] = exp(-rate time), B and ∂B/∂rate."""
+    for i in range(times.size):
+        for j in range(rates.size):
+            terms[0, i, j], terms[1, i, j], terms[2, i, j] = decay(rates[j], times[i])

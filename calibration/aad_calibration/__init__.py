@@ -4,6 +4,7 @@ from aad_calibration.curves import CurveQuotes, bootstrap
 from aad_calibration.fit import Fit
 from aad_calibration.hazard import CdsQuotes, bootstrap_hazard
 from aad_calibration.intensity import CdsOptionQuotes, calibrate_drift, calibrate_intensity
+from aad_calibration.libor_market import calibrate_libor_market
 from aad_calibration.step_vols import bootstrap_vols, calibrate_hull_white
 from aad_calibration.swaptions import SwaptionQuotes
 
@@ -19,4 +20,5 @@ __all__ = [
     "calibrate_drift",
     "calibrate_hull_white",
     "calibrate_intensity",
+    "calibrate_libor_market",
 ]

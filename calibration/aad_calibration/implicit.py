@@ -128,10 +128,15 @@ def square_link(
 
 
 def least_squares_link(equations: Equations, model: Parametric, free: Indices | None = None) -> Link:
-    """The link of a fit that minimises the sum of squares.
+    """The link of a fit that minimises the sum of squares."""
+    return _link(equations, model, stationarity(equations, model, free), free)
 
-    G_q = J_pᵀ J_q + Σ_i r_i ∂²r_i/∂p∂q. Gauss-Newton drops the second term, and is wrong when residuals are left.
-    It comes from central differences of the adjoint Jacobians, in each unknown.
+
+def stationarity(equations: Equations, model: Parametric, free: Indices | None) -> Gradient:
+    """The derivatives of the gradient of half the sum of squares: G_q = J_pᵀ J_q + Σ_i r_i ∂²r_i/∂p∂q.
+
+    Gauss-Newton drops the second term, and is wrong when residuals are left. It comes from central differences of
+    the adjoint Jacobians, in each `free` unknown.
     """
     residuals, jacobians, point = equations.residual(model), equations.jacobians(model), equations.point(model)
     to_unknowns = joined(jacobians, equations.unknowns)
@@ -142,7 +147,7 @@ def least_squares_link(equations: Equations, model: Parametric, free: Indices | 
         up, down = (equations.jacobians(equations.moved(model, point + sign * step)) for sign in (1, -1))
         for name, matrix in conditions.items():
             matrix[i] += residuals @ (up[name] - down[name]) / (2 * step[i])
-    return _link(equations, model, conditions, free)
+    return conditions
 
 
 def joined(jacobians: Mapping[str, Matrix], names: tuple[str, ...]) -> Matrix:

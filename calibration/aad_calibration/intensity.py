@@ -24,7 +24,8 @@ from aad_models.errors import InputError
 from aad_models.parameters import Gradient, Parametric, Piecewise
 from aad_models.pde.method import Pde
 from aad_models.pde.strip import Strip, strip_timeline
-from aad_models.rates.short_rates import Cir, LinearDrift, MeanReverting
+from aad_models.rates.cir import Cir
+from aad_models.rates.short_rates import LinearDrift, MeanReverting
 from aad_models.rates.swaption_market import Vols
 
 Model = TypeVar("Model", bound=LinearDrift)

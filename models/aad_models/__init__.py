@@ -1,31 +1,45 @@
 """Curves, models and products, and the methods that value them. Times are years from today; rates are decimals."""
 
-from aad_models.bumping import bump
+from aad_models.bumping import bump, gamma
+from aad_models.credit.basket import GaussianCopula, NthToDefault
 from aad_models.credit.cds import Cds, CdsBook
 from aad_models.credit.cds_option import CdsOption, CdsOptionBook, CdsOptionMarket
 from aad_models.credit.models import Credit, StochasticCredit
 from aad_models.curves import CurveSet, DiscountCurve, HazardCurve, ZeroCurve
+from aad_models.equity.lognormal import MultiAsset
 from aad_models.equity.models import BlackScholes, LocalVol
 from aad_models.equity.options import Digital, Option
+from aad_models.equity.path_options import Asian, Barrier, BasketOption
 from aad_models.errors import AadError, AadWarning, CalibrationError, InputError, NumericalError
 from aad_models.parameters import Piecewise
 from aad_models.pde.method import Pde
 from aad_models.pde.model import PdeModel, ShortRateModel
 from aad_models.rates.bond import Bond, BondOption, CallableBond
+from aad_models.rates.cap import Cap
+from aad_models.rates.cir import Cir
 from aad_models.rates.curve_points import CurvePoints
 from aad_models.rates.hull_white import HullWhite
-from aad_models.rates.short_rates import BlackDermanToy, BlackKarasinski, Cir, HoLee, Vasicek
+from aad_models.rates.libor_market import LiborMarket
+from aad_models.rates.short_rate import ShortRate
+from aad_models.rates.short_rates import BlackDermanToy, BlackKarasinski, HoLee, Vasicek
 from aad_models.rates.swap import Leg, Swap
 from aad_models.rates.swap_book import SwapBook
 from aad_models.rates.swaption import Bermudan, Swaption, SwaptionBook
 from aad_models.rates.swaption_market import PiecewiseVols, SwaptionMarket, SwaptionVols, implied_vol
 from aad_models.sensitivities import Sensitivities
+from aad_models.simulation.correlation import Correlation
+from aad_models.simulation.diffusion import Diffusion
+from aad_models.simulation.pathwise import MonteCarlo
+from aad_models.simulation.portfolio import Portfolio
 from aad_models.valuation import Analytic, Result, greeks, price
 
 __all__ = [
     "AadError",
     "AadWarning",
     "Analytic",
+    "Asian",
+    "Barrier",
+    "BasketOption",
     "Bermudan",
     "BlackDermanToy",
     "BlackKarasinski",
@@ -34,31 +48,41 @@ __all__ = [
     "BondOption",
     "CalibrationError",
     "CallableBond",
+    "Cap",
     "Cds",
     "CdsBook",
     "CdsOption",
     "CdsOptionBook",
     "CdsOptionMarket",
     "Cir",
+    "Correlation",
     "Credit",
     "CurvePoints",
     "CurveSet",
+    "Diffusion",
     "Digital",
     "DiscountCurve",
+    "GaussianCopula",
     "HazardCurve",
     "HoLee",
     "HullWhite",
     "InputError",
     "Leg",
+    "LiborMarket",
     "LocalVol",
+    "MonteCarlo",
+    "MultiAsset",
+    "NthToDefault",
     "NumericalError",
     "Option",
     "Pde",
     "PdeModel",
     "Piecewise",
     "PiecewiseVols",
+    "Portfolio",
     "Result",
     "Sensitivities",
+    "ShortRate",
     "ShortRateModel",
     "StochasticCredit",
     "Swap",
@@ -70,6 +94,7 @@ __all__ = [
     "Vasicek",
     "ZeroCurve",
     "bump",
+    "gamma",
     "greeks",
     "implied_vol",
     "price",

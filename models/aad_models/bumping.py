@@ -1,15 +1,18 @@
-"""Sensitivities by finite differences: the slow way, for checking and for comparison."""
+"""Finite differences: of prices, as a check on the adjoints, and of adjoint gradients, for second derivatives."""
 
 from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from aad_kernels.arrays import Vector
 from aad_models import checks
+from aad_models.errors import InputError
 from aad_models.parameters import Block, Parametric
 from aad_models.sensitivities import Sensitivities
-from aad_models.valuation import Analytic, Method, blocks_of, price
+from aad_models.valuation import Analytic, Method, blocks_of, greeks, price
 
 
 def shifted(model: Parametric, product: Any, values: Mapping[str, Vector]) -> tuple[Parametric, Any]:
@@ -63,3 +66,34 @@ def bump(
     )
     height = max(map(len, gradient.values()), default=1)
     return Sensitivities(blocks, gradient, getattr(product, "ids", None if height == 1 else range(height)))
+
+
+def gamma(
+    model: Parametric,
+    product: Any,
+    method: Method | None = None,
+    *,
+    to: str,
+    direction: ArrayLike = 1.0,
+    size: float | None = None,
+) -> Sensitivities:
+    """The change of every sensitivity as the block `to` moves along `direction`: by default, all its entries together.
+
+    It is a central difference of adjoint gradients, on the same grid and random numbers, over ± `size`: by default
+    0.1% of the block's largest entry. Give `MonteCarlo` a `smoothing`, or only paths at a kink will count.
+    """
+    blocks = blocks_of(model, product)
+    checks.choice("to", to, blocks)
+    values = blocks[to].values
+    direction = checks.array("direction", direction, min(np.ndim(direction), 3))
+    if direction.shape not in ((), values.shape):
+        raise InputError(f"{to} has shape {values.shape}, but the direction has {direction.shape}")
+    size = 1e-3 * max(np.abs(values).max(), 1e-2) if size is None else checks.positive("size", size)
+    pinned = (method or Analytic()).pinned(model, product)
+    up, down = (
+        greeks(*shifted(model, product, {to: values + step * direction}), pinned).sensitivities
+        for step in (size, -size)
+    )
+    return replace(
+        up, blocks=blocks, gradient={name: (up.gradient[name] - down.gradient[name]) / (2 * size) for name in up}
+    )

@@ -49,9 +49,11 @@ class Sensitivities(Mapping[str, Vector]):
         return len(self.blocks)
 
     def stderr(self, name: str) -> Vector:
-        """The standard errors of a block; zeros if the method is deterministic."""
+        """The standard errors of a block; zeros if the method is deterministic, and NaN after a single batch."""
         if not self.sampled:
             return np.zeros_like(self[name])[()]
+        if len(self.gradient[name]) == 1:
+            return np.full_like(self[name], np.nan)[()]
         return np.linalg.norm(self.gradient[name][1:], axis=0).reshape(np.shape(self[name]))[()]  # type: ignore[no-any-return]
 
     def labels(self, name: str) -> list[str]:
@@ -70,11 +72,14 @@ class Sensitivities(Mapping[str, Vector]):
         if not np.array_equal(np.asarray(self.rows), np.asarray(other.rows)):
             raise InputError("these sensitivities are for different trades; add their total()s")
         blocks = merge_blocks(self.blocks, other.blocks)
-        height = max((len(m) for part in (self, other) for m in part.gradient.values()), default=1)
+        heights = [{len(m) for m in part.gradient.values()} for part in (self, other)]
+        # If the error of one is unknown, so is that of the sum.
+        unknown = any(part.sampled and own == {1} for part, own in zip((self, other), heights, strict=True))
+        height = 1 if unknown else max(heights[0] | heights[1], default=1)
         gradient = {name: np.zeros((height, block.values.size)) for name, block in blocks.items()}
         # Batch by batch, which is right both for common random numbers and for independent ones.
         for name, matrix in itertools.chain(self.gradient.items(), other.gradient.items()):
-            gradient[name][: len(matrix)] += matrix
+            gradient[name][: len(matrix)] += matrix[:height]
         return Sensitivities(blocks, gradient, self.rows, self.sampled or other.sampled)
 
     def __radd__(self, other: int) -> "Sensitivities":

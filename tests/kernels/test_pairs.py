@@ -22,6 +22,13 @@ WITHOUT_ADJOINT = {
     "substitute_many": "the body of solve_many and of solve_many_b",
     "add_outer": "a part of several adjoints",
     "tape_length": "counts",
+    "decay_terms": "returns the terms of its own derivative",
+    "cholesky_solve": "its own transpose; differentiated together with the regression",
+    "normals": "depends on no parameter",
+    "sweep_tiles": "calls run and run_b",
+    "mark_rows": "counts",
+    "last_uses": "counts",
+    "share_places": "counts",
 }
 
 

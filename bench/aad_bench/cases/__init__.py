@@ -11,6 +11,9 @@ CASES = {
     "book": "book.book",
     "credit": "credit.credit",
     "credit-market": "credit.credit_market",
+    "lmm": "pathwise.lmm",
+    "basket": "pathwise.basket",
+    "ntd": "pathwise.ntd",
 }
 
 

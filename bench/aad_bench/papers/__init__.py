@@ -4,7 +4,7 @@ import importlib
 
 from aad_models import checks
 
-PAPERS = ("credit-pde",)
+PAPERS = ("credit-pde", "hull-white")
 
 
 def reproduce(name: str) -> None:

@@ -2,15 +2,23 @@
 
 from abc import abstractmethod
 from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from aad_kernels.arrays import Matrix, Vector
+from aad_kernels.arrays import Cube, Indices, Matrix, Vector
 from aad_models import checks
 from aad_models.curves import Curves
+from aad_models.equity.lognormal import lognormal_paths
 from aad_models.errors import InputError
 from aad_models.parameters import Gradient, Labels, Piecewise, Term, term
 from aad_models.pde.model import Coefficients, PdeModel
+from aad_models.simulation.diffusion import Diffusion
+from aad_models.simulation.paths import Paths, with_steps
+from aad_models.simulation.step_vols import StepVols
+
+if TYPE_CHECKING:
+    from aad_models.simulation.method import Sampled
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +54,15 @@ class Asset(PdeModel):
         """Adjoint of `log_carry`, for each row of seeds."""
         self.curve.discounting.log_discount_b(times, log_df_b - log_growth_b, gradient)
         gradient["dividend"] -= log_growth_b @ Piecewise.of(self.dividend).overlaps(times)
+
+    def log_forwards(self, times: Vector) -> Matrix:
+        """The logarithm of the forward price, as [time, 1]."""
+        return self.initial_state() + self.log_carry(times)[1, :, None]
+
+    def log_forwards_b(self, times: Vector, seeds: Cube, gradient: Gradient) -> None:
+        """Adjoint of `log_forwards`, for each row of seeds."""
+        gradient["spot"] += seeds.sum(axis=1) / self.spot
+        self.log_carry_b(times, np.zeros(seeds.shape[:2]), seeds[..., 0], gradient)
 
     def initial_state(self) -> float:
         return float(np.log(self.spot))
@@ -91,9 +108,21 @@ class BlackScholes(Asset):
     def node_vols_b(self, times: Vector, x: Vector, vols_b: Matrix, gradient: Gradient) -> None:
         self.on_intervals_b("vols", times, vols_b.sum(axis=1), gradient)
 
+    def simulate(self, dates: Vector, method: "Sampled") -> Paths:
+        times, vols = with_steps(dates, method.steps if method.euler else 1), Piecewise.of(self.vols)
+        steps = StepVols(0.0, vols.ends, vols.values, times)
+
+        def reverse(forwards_b: Cube, deviations_b: Cube, _: Cube, gradient: Gradient) -> None:
+            self.log_forwards_b(times, forwards_b, gradient)
+            gradient["vols"] += steps.reverse(deviations_b[..., 0])[0]
+
+        return lognormal_paths(
+            self, method, times, self.log_forwards(times), steps.deviation[:, None], np.ones((1, 1)), reverse
+        )
+
 
 @dataclass(frozen=True, eq=False)
-class LocalVol(Asset):
+class LocalVol(Asset, Diffusion):
     """An asset whose volatility is vols[i, j] up to the time ends[i] (years), at the price levels[j].
 
     It is linear in the logarithm of the price between levels, and flat outside. Each cell has its own vega.
@@ -102,6 +131,8 @@ class LocalVol(Asset):
     ends: Vector
     levels: Vector
     vols: Matrix
+
+    logarithmic = True
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -128,6 +159,44 @@ class LocalVol(Asset):
 
     def node_vols_b(self, times: Vector, x: Vector, vols_b: Matrix, gradient: Gradient) -> None:
         np.add.at(gradient["vols"][0].reshape(self.vols.shape), self.rows(times), vols_b @ self._weights(x).T)
+
+    def offsets(self, times: Vector) -> Matrix:
+        return np.diff(self.log_forwards(times), axis=0, prepend=0.0)
+
+    def offsets_b(self, times: Vector, offsets_b: Matrix, gradient: Gradient) -> None:
+        self.log_forwards_b(times, -np.diff(offsets_b, axis=1, append=0.0), gradient)
+
+    def _cells(self, time: float, x: Matrix) -> tuple[Indices, Indices, Matrix, Matrix, Matrix]:
+        """The cells of `vols` on each side of `x`, the weight of the second, and the volatility with its slope."""
+        logs, flat = np.log(self.levels), self.vols.ravel()
+        first, above = logs.size * int(self.ends[:-1].searchsorted(time, "right")), logs.searchsorted(x)
+        left, right = np.maximum(above - 1, 0), np.minimum(above, logs.size - 1)
+        weight, row = (
+            (x - logs[left]) / np.where(left < right, logs[right] - logs[left], np.inf),
+            flat[first : first + logs.size],
+        )
+        slopes = np.pad(np.diff(row) / np.diff(logs), 1)
+        # The spot is often on a level exactly, where the slope is the mean of the two sides'.
+        slope = 0.5 * (slopes[above] + slopes[logs.searchsorted(x, "right")])
+        return first + left, first + right, weight, row[left] + weight * (row[right] - row[left]), slope
+
+    def drift_and_vol(self, time: float, x: Matrix) -> tuple[Any, Any]:
+        vol = self._cells(time, x)[3]
+        return -0.5 * vol**2, vol
+
+    def drift_and_vol_b(
+        self, time: float, x: Matrix, drift_b: Matrix, vol_b: Matrix, x_b: Matrix, gradient: Gradient
+    ) -> None:
+        left, right, weight, vol, slope = self._cells(time, x)
+        total_b = vol_b - vol * drift_b
+        x_b += total_b * slope
+        for cells, shares in ((left, 1.0 - weight), (right, weight)):
+            gradient["vols"] += np.bincount(cells[0], (total_b * shares)[0], self.vols.size)
+
+    def drift_and_vol_d(self, time: float, x: Matrix, x_d: Matrix, direction: dict[str, Vector]) -> tuple[Any, Any]:
+        left, right, weight, vol, slope = self._cells(time, x)
+        vol_d = slope * x_d + (1.0 - weight) * direction["vols"][left] + weight * direction["vols"][right]
+        return -vol * vol_d, vol_d
 
     def _axes(self, field: str) -> tuple[Labels, ...]:
         return (self.ends, self.levels) if field == "vols" else ()

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 
 from aad_kernels.arrays import Vector
+from aad_kernels.paths.shapes import STEP
 from aad_kernels.pde.events import ADD, EXERCISE, FLOOR, NONE
 from aad_kernels.rates.black import black, black_b
 from aad_models import checks
@@ -16,7 +17,15 @@ from aad_models.errors import InputError
 from aad_models.parameters import Gradient, Piecewise
 from aad_models.pde.claim import Timeline, events_from
 from aad_models.rates.swaption_market import deviations_at, deviations_at_b
+from aad_models.simulation.paths import Paths
 from aad_models.valuation import ClosedForm
+
+
+def only_asset(paths: Paths, dates: Vector) -> list[int]:
+    """The rows of the price on `dates`, for a product on one asset."""
+    if paths.assets != 1:
+        raise InputError(f"this option is on one asset, but the model has {paths.assets}; use a BasketOption")
+    return paths.spots(dates[:, None], np.ones((dates.size, 1, 1))).tolist()  # type: ignore[no-any-return]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +43,9 @@ class Struck:
     @property
     def sign(self) -> float:
         return 1.0 if self.kind == "call" else -1.0
+
+    def dates(self, model: Any) -> Vector:
+        return np.array([self.expiry])
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,6 +83,12 @@ class Option(Struck):
 
     def claim(self, model: Any) -> AssetClaim:
         return AssetClaim(model, self._timeline, self.sign, self.strike, is_digital=False)
+
+    def payoff(self, paths: Paths) -> int:
+        if self.style != "european":
+            raise InputError("MonteCarlo() cannot value early exercise; use Pde() or Regression()")
+        (spot,) = only_asset(paths, self.dates(None))
+        return paths.paid(paths.positive_part(spot, self.sign, self.strike, self.strike), self.expiry)
 
     def closed_form(self, model: Any) -> ClosedForm:
         """Black and Scholes's formula, on the variance to expiry."""
@@ -119,3 +137,7 @@ class Digital(Struck):
 
     def claim(self, model: Any) -> AssetClaim:
         return AssetClaim(model, self._timeline, self.sign, self.strike, is_digital=True)
+
+    def payoff(self, paths: Paths) -> int:
+        (spot,), slope = only_asset(paths, self.dates(None)), self.sign / (self.smoothing * self.strike)
+        return paths.paid(paths.program.apply(STEP, [(spot, slope)], -slope * self.strike), self.expiry)

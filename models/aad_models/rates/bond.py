@@ -15,6 +15,7 @@ from aad_models.errors import InputError
 from aad_models.parameters import Gradient
 from aad_models.pde.flow_claim import ALWAYS, FlowClaim, FlowTerms
 from aad_models.rates.swap import SAME_TIME, regular_dates
+from aad_models.simulation.paths import Paths
 from aad_models.valuation import ClosedForm
 
 
@@ -100,6 +101,12 @@ class Bond(_FlowProduct):
                 flows.amounts_b(model, weights, gradient)
 
         return ClosedForm(np.array([amounts @ weights]), reverse)
+
+    def dates(self, model: Any) -> Vector:
+        return self.times
+
+    def payoff(self, paths: Paths) -> int:
+        return int(paths.program.linear(paths.deflators(self.times)[None], self._riskless[0].fixed)[0])
 
 
 def _exercises(bond: Bond, times: Any, strikes: Any) -> tuple[Vector, Vector]:

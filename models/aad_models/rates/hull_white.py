@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from aad_kernels.arrays import Matrix, Vector
+from aad_kernels.arrays import Cube, Matrix, Vector
 from aad_kernels.maths.decay import decay_integral, decay_integral_b
 from aad_kernels.maths.lanes import padded
 from aad_kernels.rates import hull_white as kernels
@@ -15,9 +16,14 @@ from aad_models.curves import Curves
 from aad_models.parameters import Gradient, Piecewise, Term, term
 from aad_models.pde.grid import Grid
 from aad_models.pde.model import Coefficients, ShortRateModel
+from aad_models.rates.gaussian_paths import Factors, GaussianPaths
 from aad_models.rates.swap_book import Flows, offsets_and_owners
 from aad_models.rates.swaption import SwaptionBook
 from aad_models.rates.swaption_market import deviations_at, deviations_at_b
+from aad_models.simulation.step_vols import StepVols
+
+if TYPE_CHECKING:
+    from aad_models.simulation.method import Sampled
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +64,27 @@ class HullWhite(ShortRateModel):
     def swaptions(self, book: SwaptionBook, strikes: Vector | None = None) -> "JamshidianSwaptions":
         """Value long positions in `book`, at its own strikes or at these."""
         return JamshidianSwaptions(self, book, strikes)
+
+    def step_vols_b(self, steps: StepVols, deviation_b: Matrix, tilt_b: Matrix, gradient: Gradient) -> None:
+        """Adjoint of the `StepVols` of this model."""
+        vols_b, reversion_b = steps.reverse(deviation_b, tilt_b)
+        gradient["vols"] += vols_b
+        gradient["reversion"][:, 0] += reversion_b
+
+    def simulate(self, dates: Vector, method: "Sampled") -> GaussianPaths:
+        steps = StepVols(*self.dynamics, dates)
+
+        def moments_b(reversion_b: Matrix, covariance_b: Cube, gradient: Gradient) -> None:
+            gradient["reversion"] += reversion_b
+            self.variance_b(dates, np.ascontiguousarray(covariance_b), gradient)
+
+        def steps_b(root_b: Cube, tilt_b: Matrix, gradient: Gradient) -> None:
+            self.step_vols_b(steps, root_b[..., 0, 0], tilt_b, gradient)
+
+        variance, root = self.variance(dates)[:, None, None], steps.deviation[:, None, None]
+        return GaussianPaths(
+            self, method, dates, Factors(np.array([self.reversion]), variance, root, steps.tilt, moments_b, steps_b), 1
+        )
 
     def knots(self) -> Vector:
         # `coefficients` is exact over any interval.

@@ -141,22 +141,3 @@ class BlackKarasinski(MeanReverting):
     """d log r = κ (μ - log r) dt + σ dW, so `mean` is a level of log r."""
 
     lognormal = True
-
-
-class Cir(MeanReverting):
-    """dr = κ (μ - r) dt + σ √r dW, of Cox, Ingersoll and Ross. With `Piecewise` parameters, its extension in time."""
-
-    state_floor = 0.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in ("reversion", "mean"):
-            term(f"the {name} of a square-root process", getattr(self, name), low=0.0)
-
-    def state_range(self, horizon: float, width: float) -> tuple[float, float]:
-        # √r has nearly constant variance, a quarter of what the same σ gives a Gaussian state at half the reversion.
-        mean, variance = self._moments_to(horizon)
-        return 0.0, max(float(((np.sqrt(mean) + width * np.sqrt(0.5 * variance)) ** 2).max()), 1e-4) * 1.05
-
-    def _variance_shape(self, x: Vector) -> Vector:
-        return x

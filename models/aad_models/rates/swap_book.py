@@ -12,6 +12,7 @@ from aad_models import checks
 from aad_models.curves import Curves, curves_of
 from aad_models.errors import InputError
 from aad_models.parameters import Gradient, Labels
+from aad_models.simulation.paths import Portfolios, by_group
 from aad_models.valuation import ClosedForm
 
 if TYPE_CHECKING:
@@ -164,6 +165,15 @@ class Flows:
             owners = book.projected_owner if by_trade else book.projected_owner[:0]
             self._curves.projection(book.curve).log_discount_b(book.projected, logs_b, gradient, owners)
             self._curves.discounting.log_discount_b(self._notional_times, logs_b, gradient, owners)
+
+    def portfolios(self, dates: Vector, sizes: Indices, members: Indices) -> Portfolios:
+        """Portfolios of these flows, each with the next `sizes` of `members`."""
+
+        def amounts_b(seeds: Matrix, gradient: Gradient) -> None:
+            self.reverse(by_group(seeds, members, self.amounts.size), gradient)
+
+        times = self._book.flow_times[members]
+        return Portfolios(dates, sizes, times, self.amounts[members], amounts_b if self._has_basis else None)
 
     def rates_b(self, amounts_b: Vector) -> Vector:
         """The adjoint of each swap's fixed rate."""

@@ -8,11 +8,14 @@ from typing import Any, Literal, TypeAlias
 import numpy as np
 
 from aad_kernels.arrays import Vector
+from aad_kernels.paths.operations import MULTIPLY
 from aad_models import checks
+from aad_models.curves import curves_of
 from aad_models.errors import InputError
 from aad_models.pde.flow_claim import FlowClaim, FlowTerms
 from aad_models.rates.swap import SAME_TIME, Swap
 from aad_models.rates.swap_book import Flows, SwapBook, row_labels
+from aad_models.simulation.paths import Paths
 from aad_models.valuation import ClosedForm
 
 Position: TypeAlias = Literal["long", "short"]
@@ -101,6 +104,12 @@ class Swaption:
     def claim(self, model: Any) -> FlowClaim:
         return self.as_bermudan.claim(model)
 
+    def dates(self, model: Any) -> Vector:
+        return self.book.expiry
+
+    def payoff(self, paths: Paths) -> int:
+        return self.book.total_payoff(paths, np.ones(1))
+
 
 class SwaptionBook:
     """European swaptions on one index. `price` and `greeks` give a value and a ladder for each, in one pass."""
@@ -120,3 +129,19 @@ class SwaptionBook:
             raise InputError(f"a {type(model).__name__} has no swaption formula; use a SwaptionMarket or a HullWhite")
         valued = model.swaptions(self)
         return ClosedForm(self.sign * valued.value, lambda gradient: valued.reverse(self.sign, gradient), self.ids)
+
+    def total_payoff(self, paths: Paths, quantities: Vector) -> int:
+        """The row of the discounted payoffs' sum."""
+        program, swaps = paths.program, self.swaps
+        flows, order = Flows(curves_of(paths.model), swaps), np.argsort(swaps.flow_owner, kind="stable")
+        sizes = np.bincount(swaps.flow_owner)
+        values = paths.values(flows.portfolios(self.expiry, sizes, order))
+        annuities = np.abs(swaps.position) * np.add.reduceat(swaps.accrual, swaps.fixed_offsets[:-1])
+        gains = [
+            paths.positive_part(row, 1.0, 0.0, scale) for row, scale in zip(values.tolist(), annuities, strict=True)
+        ]
+        return int(
+            program.linear(program.binary(MULTIPLY, gains, paths.deflators(self.expiry))[None], quantities * self.sign)[
+                0
+            ]
+        )

@@ -26,6 +26,20 @@ class OptionBook(Protocol):
     tenor: Vector
 
 
+class Deviations(Protocol):
+    """What Black's or Bachelier's formula needs of quoted `Vols`, or of a model's."""
+
+    @property
+    def kind(self) -> str: ...
+
+    @property
+    def shift(self) -> float: ...
+
+    def deviations(self, book: OptionBook) -> Vector: ...
+
+    def deviations_b(self, book: OptionBook, deviations_b: Vector, gradient: Gradient) -> None: ...
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Vols(Parametric, ABC):
     """Volatilities as decimals a year: `normal` ones, or `black` ones of the forward plus `shift`."""
@@ -172,7 +186,7 @@ class BlackSwaptions:
     """The `value` of each long option in a book, given its swaps' `legs`. Any `forwards` replace the par rates."""
 
     def __init__(
-        self, vols: Vols, legs: Any, book: OptionBook, strikes: Vector, forwards: Vector | None = None
+        self, vols: Deviations, legs: Any, book: OptionBook, strikes: Vector, forwards: Vector | None = None
     ) -> None:
         self._vols, self._book, self.legs, self._frozen = vols, book, legs, forwards is not None
         lognormal, forwards = vols.kind == "black", legs.par_rate if forwards is None else forwards

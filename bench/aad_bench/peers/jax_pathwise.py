@@ -1,0 +1,85 @@
+"""Pathwise Monte Carlo in JAX, in blocks of paths that are each reversed at once."""
+
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import lax
+
+from aad_bench.case import Peer
+from aad_bench.cases import pathwise as case
+from aad_bench.peers.jax_common import correlation_root, sampled_peer
+
+_PAIRS = case.CORRELATION[np.tril_indices(10, -1)]
+
+
+def lmm() -> Peer:
+    block, accrual = 250, 0.05
+    waits = np.arange(80) - np.arange(40)[:, None] - 1
+    fixed = np.array(
+        [
+            [(j < periods) * accrual * strike + (j == periods - 1) for j in range(40)]
+            for periods, strike in case.SWAPTIONS
+        ]
+    )
+
+    def payoffs(inputs: Any, key: Any) -> Any:
+        df, vols = inputs
+        z, deviations = jax.random.normal(key, (40, block)), jnp.where(waits >= 0, vols[waits], 0.0) * accrual**0.5
+        rates = jnp.broadcast_to(((jnp.append(1.0, df[:-1]) / df - 1.0) / accrual)[:, None], (80, block))
+
+        def step(rates: Any, row: Any) -> tuple[Any, None]:
+            vol, shock = row[0][:, None], row[1]
+            # A triangular product is faster here than cumsum.
+            drift = np.tri(len(rates)) @ (vol * accrual * rates / (1.0 + accrual * rates))
+            return rates * jnp.exp(vol * (drift + shock - 0.5 * vol)), None
+
+        # Rates that have reset are dropped every ten steps.
+        deflator = jnp.ones(block)
+        for first in range(0, 40, 10):
+            rates = lax.scan(step, rates, (deviations[first : first + 10, first:], z[first : first + 10]))[0]
+            deflator, rates = deflator / jnp.prod(1.0 + accrual * rates[:10], axis=0), rates[10:]
+        bonds = jnp.exp(-np.tri(40) @ jnp.log1p(accrual * rates))
+        return 100.0 * deflator * jnp.maximum(1.0 - fixed @ bonds, 0.0).sum(axis=0)
+
+    return sampled_peer(payoffs, 10_000 // block, 1.0025 ** -np.arange(1.0, 81.0), np.full(79, 0.2))
+
+
+def basket() -> Peer:
+    block, dt = 1000, 1.0 / 12.0
+
+    def payoffs(inputs: Any, key: Any) -> Any:
+        rate, pairs, spots, vols = inputs
+        z = jax.random.normal(key, (12, 10 * block))
+        shocks = (vols[:, None] * dt**0.5 * correlation_root(pairs, 10)) @ (np.tri(12) @ z).reshape(12, 10, block)
+        drifts = jnp.log(spots) + (rate - 0.5 * vols**2) * dt * np.arange(1, 13)[:, None]
+        return jnp.exp(-rate) * jnp.maximum(jnp.exp(drifts[:, :, None] + shocks).mean(axis=(0, 1)) - 100.0, 0.0)
+
+    return sampled_peer(payoffs, 100_000 // block, 0.03, _PAIRS, case.SPOTS, case.ASSET_VOLS)
+
+
+def _step(x: Any) -> Any:
+    x = jnp.clip(x, -1.0, 1.0)
+    return 0.5 + x * (0.75 - 0.25 * x * x)
+
+
+def ntd() -> Peer:
+    block, width, dates = 2000, 0.1, 0.25 * np.arange(1, 21)
+
+    def payoffs(inputs: Any, key: Any) -> Any:
+        rate, names, pairs = inputs
+        hazards, recoveries = names[:, :5], names[:, 5]
+        levels = -jnp.log(jax.scipy.special.ndtr(-correlation_root(pairs, 10) @ jax.random.normal(key, (10, block))))
+        starts, bends = jnp.cumsum(hazards, axis=1) - hazards, jnp.diff(1.0 / hazards, prepend=0.0)
+        times: Any = sum(bends[:, k, None] * jnp.maximum(levels - starts[:, k, None], 0.0) for k in range(5))
+        # Two running minima are much faster than a sort.
+        first = second = jnp.full(block, 1e300)
+        for time in times:
+            first, second = jnp.minimum(first, time), jnp.minimum(second, jnp.maximum(first, time))
+        near = (1.0 - jnp.clip((times - second) / width, -1.0, 1.0) ** 2) ** 2
+        loss = _step((5.0 - second) / width) * ((1.0 - recoveries) @ near) / near.sum(axis=0)
+        paid, df = 0.25 * _step((second - dates[:, None]) / width), jnp.exp(-rate * jnp.minimum(second, 5.1))
+        return df * loss - 0.02 * (jnp.exp(-rate * dates) @ paid + df * (jnp.minimum(second, 5.0) - paid.sum(axis=0)))
+
+    return sampled_peer(payoffs, 200_000 // block, 0.02, np.column_stack([case.HAZARDS, case.RECOVERIES]), _PAIRS)

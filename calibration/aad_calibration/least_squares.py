@@ -1,0 +1,65 @@
+"""Least-squares fits, solved to the precision that the implicit function theorem assumes."""
+
+import functools
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from aad_calibration.fit import Fit, Stage
+from aad_calibration.implicit import Equations, joined, least_squares_link, stationarity
+from aad_kernels.arrays import Indices, Vector
+from aad_models.errors import AadError, CalibrationError
+from aad_models.parameters import Parametric
+
+Model = TypeVar("Model", bound=Parametric)
+
+
+def _searched(equations: Equations, guess: Parametric, low: Vector, high: Vector) -> Any:
+    from scipy.optimize import least_squares
+
+    # In basis points, so that scipy's tolerances mean something.
+    return least_squares(
+        lambda point: 1e4 * equations.residual(equations.moved(guess, point)),
+        np.clip(equations.point(guess), low, high),
+        lambda point: 1e4 * joined(equations.jacobians(equations.moved(guess, point)), equations.unknowns),
+        (low, high),
+        x_scale="jac",
+        ftol=1e-11,
+        xtol=1e-11,
+        max_nfev=300,
+    )
+
+
+def _polished(equations: Equations, model: Parametric, low: Vector, high: Vector) -> tuple[Parametric, Indices]:
+    """Newton's method on the full Hessian, for the unknowns that no bound holds. It returns those too."""
+    point = equations.point(model)
+    margin = 1e-6 * np.maximum(np.abs(point), 1e-2)
+    for _ in range(12):
+        slope = equations.residual(model) @ joined(equations.jacobians(model), equations.unknowns)
+        at_low, at_high = (point < low + margin) & (slope > 0.0), (point > high - margin) & (slope < 0.0)
+        free, step = np.flatnonzero(~(at_low | at_high)), np.select([at_low, at_high], [low - point, high - point])
+        hessian = joined(stationarity(equations, model, free), equations.unknowns)
+        step[free] = np.linalg.solve(hessian[np.ix_(free, free)], -slope[free] - hessian[free] @ step)
+        point = np.clip(point + step, low, high)
+        model = equations.moved(model, point)
+        if np.all(np.abs(step) < 1e-2 * margin):
+            return model, free
+    raise np.linalg.LinAlgError
+
+
+def fit_least_squares(
+    earlier: Fit[Any], equations: Equations, guesses: list[Model], low: Vector, high: Vector
+) -> Fit[Model]:
+    """The model with the smallest sum of squared residuals within the bounds, searching from each of `guesses`."""
+    with np.errstate(all="ignore"):
+        best = min((_searched(equations, guess, low, high) for guess in guesses), key=lambda found: found.cost)
+        model = equations.moved(guesses[0], best.x)
+        try:
+            model, free = _polished(equations, model, low, high)
+        except (np.linalg.LinAlgError, AadError):
+            raise CalibrationError(
+                f"the quotes do not determine {equations.subject}: the best fit found misses "
+                f"{equations.worst(best.fun / 1e4)}, and is not a clear minimum; add quotes, or fit fewer parameters"
+            ) from None
+    stage = Stage(equations, model, functools.partial(least_squares_link, free=free))
+    return Fit(cast(Model, model), (*earlier.stages, stage))

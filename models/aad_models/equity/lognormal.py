@@ -1,0 +1,128 @@
+"""Correlated lognormal assets, stepped exactly or by Euler's scheme."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from aad_kernels.arrays import Cube, Matrix, Vector
+from aad_kernels.paths.operations import MULTIPLY
+from aad_models import checks
+from aad_models.curves import Curves
+from aad_models.errors import InputError
+from aad_models.parameters import Gradient, Labels, Parametric, Piecewise
+from aad_models.simulation.correlation import Correlation
+from aad_models.simulation.paths import Paths, with_steps
+from aad_models.simulation.prices import PricePaths
+from aad_models.simulation.program import ABSENT, Adjoints
+
+if TYPE_CHECKING:
+    from aad_models.simulation.method import Sampled
+
+
+def lognormal_paths(
+    model: Any,
+    method: "Sampled",
+    times: Vector,
+    forwards: Matrix,
+    deviations: Matrix,
+    root: Matrix,
+    reverse: Callable[[Matrix, Matrix, Cube, Gradient], None],
+) -> Paths:
+    """Paths from the log `forwards` [time, asset], each step's `deviations`, and the correlation's `root`.
+
+    Exactly, Δ log S = Δ log F - s² / 2 + s w. By Euler's scheme, ΔS = S (Δ log F + s w). `reverse` takes the adjoints
+    of the three.
+    """
+    paths, assets = PricePaths(model, method, times, len(root)), len(root)
+    program, exact = paths.program, not method.euler
+    rows = program.reserve(times.size, 1 if exact else 2, assets)
+    # Each row takes the normals that its asset loads on and, last, its own previous row.
+    sources, loadings = np.full((times.size, assets, assets + 1), ABSENT), np.ones((times.size, assets, assets + 1))
+    sources[1:, :, :-1] = np.where(np.tri(assets, dtype=bool), program.normals[:, None, :], ABSENT)
+    loadings[1:, :, :-1] = deviations[:, :, None] * root
+    bias = np.diff(forwards, axis=0, prepend=0.0)
+    if exact:
+        sources[1:, :, -1] = rows[:-1, 0]
+        bias[1:] -= 0.5 * deviations**2
+    else:
+        bias[0], bias[1:] = np.exp(bias[0]), 1.0 + bias[1:]
+
+    def steps_b(adjoints: Adjoints, gradient: Gradient) -> None:
+        bias_b, loadings_b = adjoints.bias.copy(), adjoints.loadings[:, 1:, :, :-1]
+        bias_b[:, 0] *= 1.0 if exact else bias[0]
+        deviations_b = np.einsum("rkij,ij->rki", loadings_b, root) - exact * bias_b[:, 1:] * deviations
+        reverse(
+            -np.diff(bias_b, axis=1, append=0.0),
+            deviations_b,
+            np.einsum("rkij,ki->rij", loadings_b, deviations),
+            gradient,
+        )
+
+    program.linear(sources, loadings, bias, steps_b, rows[:, 0])
+    if not exact:
+        program.linear(rows[0, 0, :, None], 1.0, rows=rows[0, 1])
+        program.binary(MULTIPLY, rows[:-1, 1], rows[1:, 0], rows[1:, 1])
+    paths.set_prices(rows[:, -1], logarithmic=exact)
+    return paths
+
+
+@dataclass(frozen=True, eq=False)
+class MultiAsset(Parametric):
+    """Black-Scholes assets at `spots`, with a `correlation` matrix or one number for every pair.
+
+    `vols`, and any `dividends` (yields), have one entry an asset. With `ends` (years) they are [asset, step] instead,
+    and piecewise constant as in `Piecewise`.
+    """
+
+    spots: Vector
+    curve: Curves
+    vols: Matrix
+    correlation: Correlation
+    _: KW_ONLY
+    dividends: Matrix | None = None
+    ends: Vector | None = None
+
+    def __post_init__(self) -> None:
+        checks.instance("curve", self.curve, Curves)
+        spots = checks.array("spots", self.spots, 1)
+        checks.positive("every spot", spots.min(initial=1.0))
+        ends = None if self.ends is None else checks.increasing("ends", self.ends)
+        checks.settle(self, spots=spots, ends=ends, correlation=Correlation.of(self.correlation, spots.size))
+        shape = (spots.size,) if ends is None else (spots.size, ends.size)
+        for name in self.differentiable[1:]:
+            values = checks.array(name, getattr(self, name), len(shape), low=0.0 if name == "vols" else -np.inf)
+            if values.shape != shape:
+                raise InputError(f"{name} has shape {values.shape}, but the spots and ends make {shape}")
+            checks.settle(self, **{name: values})
+
+    @property
+    def differentiable(self) -> tuple[str, ...]:  # type: ignore[override]
+        return ("spots", "vols") if self.dividends is None else ("spots", "vols", "dividends")
+
+    def _axes(self, field: str) -> tuple[Labels, ...]:
+        return (
+            (range(self.spots.size),) if field == "spots" or self.ends is None else (range(self.spots.size), self.ends)
+        )
+
+    def simulate(self, dates: Vector, method: "Sampled") -> Paths:
+        # Steps end where the volatilities change, or the correlation over a step would not be the instantaneous one.
+        pieces = Piecewise.of(0.0) if self.ends is None else Piecewise(self.ends, self.ends)
+        times, curve = with_steps(dates, method.steps if method.euler else 1, pieces.ends[:-1]), self.curve.discounting
+        elapsed = pieces.overlaps(times)
+        roots = np.sqrt(np.diff(elapsed, axis=0))
+        forwards = np.log(self.spots) - curve.log_discount(times)[:, None]
+        if self.dividends is not None:
+            forwards -= elapsed @ self.dividends.reshape(self.spots.size, -1).T
+
+        def reverse(forwards_b: Cube, deviations_b: Cube, root_b: Cube, gradient: Gradient) -> None:
+            gradient["spots"] += forwards_b.sum(axis=1) / self.spots
+            curve.log_discount_b(times, -forwards_b.sum(axis=2), gradient)
+            gradient["vols"] += (deviations_b.mT @ roots).reshape(len(root_b), -1)
+            if self.dividends is not None:
+                gradient["dividends"] -= (forwards_b.mT @ elapsed).reshape(len(root_b), -1)
+            self.correlation.root_b(root_b, gradient)
+
+        deviations = roots @ self.vols.reshape(self.spots.size, -1).T
+        return lognormal_paths(self, method, times, forwards, deviations, self.correlation.root, reverse)

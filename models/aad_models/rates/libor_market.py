@@ -1,0 +1,212 @@
+"""The LIBOR market model."""
+
+from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from aad_kernels.arrays import Cube, Indices, Matrix, Vector
+from aad_kernels.maths.lane_type import LANES
+from aad_kernels.rates.libor_market import libor_paths, libor_paths_b, rebonato, rebonato_b
+from aad_models import checks
+from aad_models.curves import Curves
+from aad_models.errors import InputError
+from aad_models.parameters import Gradient, Parametric, Piecewise, Term, one_row, term
+from aad_models.rates.swap_book import Legs
+from aad_models.rates.swaption import SwaptionBook
+from aad_models.rates.swaption_market import BlackSwaptions, OptionBook
+from aad_models.simulation.code import aligned
+from aad_models.simulation.paths import Paths, Portfolios, by_group
+from aad_models.simulation.program import ABSENT, Adjoints, Source
+
+if TYPE_CHECKING:
+    from aad_models.simulation.method import Sampled
+
+
+@dataclass(frozen=True, eq=False)
+class LiborMarket(Parametric):
+    """Forward rates between `times` (years, from 0), each plus `shift` lognormal, starting from `curve`.
+
+    `vols` is a number, or `Piecewise` in the time to a rate's reset. For several factors, `loadings` [rate, factor]
+    scale it; rows of length 1 leave the total volatility as it is. Products must fall on `times`.
+    """
+
+    curve: Curves
+    times: Vector
+    vols: Term
+    _: KW_ONLY
+    loadings: Matrix | None = None
+    shift: float = 0.0
+
+    def __post_init__(self) -> None:
+        checks.instance("curve", self.curve, Curves)
+        times = np.union1d(0.0, checks.increasing("times", self.times))
+        checks.count("the number of forward rates", times.size - 1, 1, 2000)
+        checks.settle(self, times=times, vols=term("vols", self.vols, low=0.0))
+        checks.settle(self, shift=checks.number("shift", self.shift, low=0.0, high=0.9 / np.diff(times).max()))
+        if self.loadings is not None:
+            checks.settle(self, loadings=checks.array("loadings", self.loadings, 2))
+            checks.same_length(loadings=self.loadings, rates=times[1:])
+            checks.count("the number of factors", self.loadings.shape[1], 1, 100)
+        if (shifted := self.forwards + self.shift).min() <= 0.0:
+            i = int((shifted <= 0.0).argmax())
+            raise InputError(
+                f"the forward rate from {times[i]:.3g}y to {times[i + 1]:.3g}y is {self.forwards[i]:.4%}, "
+                "which a lognormal "
+                f"model with a shift of {self.shift:.2%} cannot describe; give a larger shift, or use a normal model"
+            )
+
+    @property
+    def differentiable(self) -> tuple[str, ...]:  # type: ignore[override]
+        return ("vols",) if self.loadings is None else ("vols", "loadings")
+
+    @cached_property
+    def forwards(self) -> Vector:
+        """The rates today."""
+        return np.expm1(-np.diff(self.curve.discounting.log_discount(self.times))) / np.diff(self.times)
+
+    def forwards_b(self, forwards_b: Matrix, gradient: Gradient) -> None:
+        """Adjoint of `forwards`, for each row of seeds."""
+        growth_b = forwards_b * (self.forwards + 1.0 / np.diff(self.times))
+        self.curve.discounting.log_discount_b(self.times, np.diff(growth_b, prepend=0.0, append=0.0), gradient)
+
+    def resets(self, times: Vector) -> Indices:
+        """Which of the model's times these are."""
+        found = np.minimum(self.times.searchsorted(times - 1e-9), self.times.size - 1)
+        if (off := np.abs(self.times[found] - times) > 1e-9).any():
+            raise InputError(
+                f"the product needs the time {times[off][0]:g}, which is not among the LiborMarket's times"
+            )
+        return found
+
+    def _scales(self, steps: int) -> tuple[Indices, Matrix, Matrix]:
+        """For each step and rate, the piece of `vols` and √Δt if the rate is alive; and the loadings."""
+        waits = self.times[:-1] - self.times[:steps, None]
+        pieces = Piecewise.of(self.vols).ends[:-1].searchsorted(waits - 1e-9)
+        loadings = np.ones((waits.shape[1], 1)) if self.loadings is None else self.loadings
+        return pieces, (waits > 0.0) * np.sqrt(np.diff(self.times))[:steps, None], loadings  # type: ignore[return-value]
+
+    def step_vols(self, steps: int) -> Cube:
+        """The standard deviation [step, rate, factor] of each log rate."""
+        pieces, roots, loadings = self._scales(steps)
+        return (Piecewise.of(self.vols).values[pieces] * roots)[:, :, None] * loadings
+
+    def step_vols_b(self, seeds: Cube, gradient: Gradient) -> None:
+        """Adjoint of `step_vols`, for each row of seeds."""
+        (pieces, roots, loadings), values = self._scales(seeds.shape[1]), Piecewise.of(self.vols).values
+        gradient["vols"] += by_group(
+            (np.einsum("rkif,if->rki", seeds, loadings) * roots).reshape(len(seeds), -1), pieces.ravel(), values.size
+        )
+        if self.loadings is not None:
+            gradient["loadings"] += np.einsum("rkif,ki->rif", seeds, values[pieces] * roots).reshape(len(seeds), -1)
+
+    def swaptions(self, book: SwaptionBook, strikes: Vector | None = None) -> BlackSwaptions:
+        """Value long positions in `book` by Black's formula, on Rebonato's approximation of the volatility."""
+        return BlackSwaptions(
+            _Rebonato(self, book), Legs(self.curve, book.swaps), book, book.swaps.rate if strikes is None else strikes
+        )
+
+    def simulate(self, dates: Vector, method: "Sampled") -> Paths:
+        return _LiborPaths(self, method, self.resets(dates))
+
+
+class _Rebonato:
+    """Stands in for quoted volatilities. A rate's weight is its share of the shifted floating leg."""
+
+    kind = "black"
+
+    def __init__(self, model: LiborMarket, book: SwaptionBook) -> None:
+        self._model, self.shift, self._steps = model, model.shift, model.resets(book.expiry)
+        first, last = (
+            model.resets(np.array([getattr(s.swap.floating, n)[i] for s in book.swaptions]))
+            for n, i in (("start", 0), ("end", -1))
+        )
+        rates = np.arange(model.times.size - 1)
+        self._inside = (first[:, None] <= rates) & (rates < last[:, None])
+        self._df, self._kept = (
+            np.exp(model.curve.discounting.log_discount(model.times)),
+            1.0 - model.shift * np.diff(model.times),
+        )
+        coupons = self._inside * (self._df[:-1] - self._kept * self._df[1:])
+        self._totals = coupons.sum(axis=1, keepdims=True)
+        self._weights, self._vols = coupons / self._totals, model.step_vols(int(self._steps.max()))
+        rebonato(self._steps, self._weights, self._vols, variance := np.empty(first.size))
+        self._deviations = np.sqrt(variance)
+
+    def deviations(self, book: OptionBook) -> Vector:
+        return self._deviations
+
+    def deviations_b(self, book: OptionBook, deviations_b: Vector, gradient: Gradient) -> None:
+        if ((self._deviations == 0.0) & (self._steps > 0) & (deviations_b != 0.0)).any():
+            raise InputError("a swaption has no volatility at all, where Rebonato's formula has no derivative")
+        variance_b, weights_b = (
+            deviations_b / (2.0 * np.maximum(self._deviations, 1e-150)),
+            np.zeros(self._weights.shape),
+        )
+        for s in range(variance_b.size):
+            own, vols_b = slice(s, s + 1), np.zeros(self._vols.shape)
+            rebonato_b(self._steps[own], self._weights[own], self._vols, variance_b[own], weights_b[own], vols_b)
+            self._model.step_vols_b(vols_b[None], one_row(gradient, s))
+        coupons_b = self._inside * (weights_b - (weights_b * self._weights).sum(axis=1, keepdims=True)) / self._totals
+        df_b = np.pad(coupons_b, [(0, 0), (0, 1)]) - np.pad(coupons_b * self._kept, [(0, 0), (1, 0)])
+        self._model.curve.discounting.log_discount_b(self._model.times, df_b * self._df, gradient)
+
+
+class _LiborSource(Source):
+    def __init__(self, model: LiborMarket, resets: Indices) -> None:
+        steps, self._model, self._accrual = int(resets[-1]), model, np.diff(model.times)
+        self._vols, rates = model.step_vols(steps), self._accrual.size
+        heights = np.isin(np.arange(steps + 1), resets) * (rates + 1 - np.arange(steps + 1))
+        self.observed, self.factors = np.where(heights, heights.cumsum() - heights, -1), self._vols.shape[2]
+        self.rows, self.size = int(heights.sum()), rates + self._vols.size
+        self.tape = (steps + 1) * (rates + self.factors) - steps * (steps + 1) // 2
+        self._inputs = model.shift, model.forwards, self._vols, self.observed
+
+    def _work(self) -> Matrix:
+        return aligned(self._accrual.size + 2 * self.factors, LANES)
+
+    def forward(self, z: Matrix, out: Matrix, tape: Vector) -> None:
+        libor_paths(self._accrual, *self._inputs, z, out, tape, self._work())
+
+    def backward(self, z: Matrix, out: Matrix, tape: Vector, out_b: Matrix, sums: Vector) -> None:
+        rates = self._accrual.size
+        libor_paths_b(
+            *self._inputs, out, tape, self._work(), out_b, sums[:rates], sums[rates:].reshape(self._vols.shape)
+        )
+
+    def reverse(self, sums: Matrix, gradient: Gradient) -> None:
+        self._model.forwards_b(sums[:, : self._accrual.size], gradient)
+        self._model.step_vols_b(sums[:, self._accrual.size :].reshape(len(sums), *self._vols.shape), gradient)
+
+
+class _LiborPaths(Paths):
+    def __init__(self, model: LiborMarket, method: "Sampled", resets: Indices) -> None:
+        source = _LiborSource(model, resets)
+        super().__init__(model, method, model.times[: resets[-1] + 1], source.factors)
+        self._first = self.program.add_source(source)[0] + source.observed
+
+    def deflators(self, dates: Vector) -> Indices:
+        return self._first[self.steps(dates)]  # type: ignore[no-any-return]
+
+    def states(self, date: float) -> list[int]:
+        """The shortest bond and the longest."""
+        step = int(self.steps(date))
+        alive = self.model.times.size - 1 - step
+        return [int(self._first[step]) + i for i in sorted({min(1, alive), alive})]
+
+    def values(self, portfolios: Portfolios) -> Indices:
+        steps, owner = self.steps(portfolios.dates), np.repeat(np.arange(portfolios.dates.size), portfolios.sizes)
+        waits = self.model.resets(portfolios.maturities) - steps[owner]
+        # Flows are netted by bond; the first column is what is paid at once.
+        netted, held = np.zeros((2, steps.size, waits.max() + 1))
+        np.add.at(netted, (owner, waits), portfolios.amounts)
+        held[owner, waits] = 1.0
+        sources = np.where(held[:, 1:], self._first[steps, None] + np.arange(1, netted.shape[1]), ABSENT)
+
+        def reverse(adjoints: Adjoints, gradient: Gradient) -> None:
+            portfolios.amounts_b(
+                np.concatenate([adjoints.bias[..., None], adjoints.loadings], axis=2)[:, owner, waits], gradient
+            )  # type: ignore[misc]
+
+        return self.program.linear(sources, netted[:, 1:], netted[:, 0], portfolios.amounts_b and reverse)

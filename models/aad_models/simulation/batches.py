@@ -1,0 +1,69 @@
+"""Independent batches of paths: how they are shared out, and what their spread says about the error."""
+
+import threading
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any, TypeVar
+
+import numpy as np
+
+from aad_kernels.arrays import Matrix, Vector
+
+Outcome = TypeVar("Outcome")
+Progress = Callable[[int, int], None]
+
+
+class Stopped(Exception):
+    """Ends a batch whose run has been interrupted."""
+
+
+def run_batches(
+    work: Callable[[int, Callable[[int], None]], Outcome], sizes: Sequence[int], threads: int, progress: Progress | None
+) -> list[Outcome]:
+    """work(batch, advance) for each batch, in order. It calls advance(paths) often, and is stopped there by Ctrl-C."""
+    done, stop, total = [0] * len(sizes), threading.Event(), sum(sizes)
+
+    def run(batch: int) -> Outcome:
+        def advance(paths: int) -> None:
+            done[batch] += paths
+            if stop.is_set():
+                raise Stopped
+            if progress and threads == 1:
+                progress(sum(done), total)
+
+        with np.errstate(all="ignore"):
+            return work(batch, advance)
+
+    if threads == 1 or len(sizes) == 1:
+        return [run(batch) for batch in range(len(sizes))]
+    pool = ThreadPoolExecutor(threads)
+    try:
+        futures = [pool.submit(run, batch) for batch in range(len(sizes))]
+        while True:
+            finished, waiting = wait(futures, 0.1, "FIRST_EXCEPTION")
+            if progress:
+                progress(sum(done), total)
+            for future in finished:
+                future.result()
+            if not waiting:
+                return [future.result() for future in futures]
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
+
+
+def mean_and_deviations(sums: Matrix, sizes: Vector) -> Matrix:
+    """From each batch's sums: the mean in row 0, then deviations whose squares add up to its variance.
+
+    One batch says nothing of its own error, so it gives the mean alone.
+    """
+    mean = sums.sum(axis=0, keepdims=True) / sizes.sum()
+    if sizes.size == 1:
+        return mean  # type: ignore[no-any-return]
+    scales = np.sqrt(sizes / ((sizes.size - 1) * sizes.sum()))
+    return np.concatenate([mean, (sums / sizes[:, None] - mean) * scales[:, None]])
+
+
+def error_of(rows: Matrix) -> Any:
+    """The standard error in what `mean_and_deviations` gives; NaN if it is unknown."""
+    return np.linalg.norm(rows[1:], axis=0) if len(rows) > 1 else np.full(rows.shape[1:], np.nan)

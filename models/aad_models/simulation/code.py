@@ -1,0 +1,134 @@
+"""A program in the arrays that the kernels take."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from aad_kernels.arrays import Indices, Matrix
+from aad_kernels.paths.places import last_uses, mark_rows, share_places
+from aad_kernels.paths.program import CODE, OUT, OUT_B, SPAN, START, STOP, TAPE, VARIES
+from aad_kernels.paths.shapes import EXP
+from aad_models.parameters import Gradient
+from aad_models.simulation.program import Block, Program
+
+# Beyond this many, exponentials are computed again in reverse: their tape would not stay in cache.
+_MOST_TAPED = 1500
+
+
+class Layout(NamedTuple):
+    """Where everything is stored.
+
+    `place` and `place_b` go by row; `rows` and `rows_b` say how many places there are.
+    """
+
+    table: Indices
+    places: Indices
+    place: Indices
+    place_b: Indices
+    rows: int
+    rows_b: int
+    tape_rows: int
+
+
+def aligned(rows: int, width: int) -> Matrix:
+    """An array of zeros whose rows start on cache lines."""
+    flat = np.zeros(rows * width + 8)
+    skip = -flat.ctypes.data // 8 % 8
+    return flat[skip : skip + rows * width].reshape(rows, width)
+
+
+def _blocks(program: Program) -> list[Block]:
+    if not program.singles:
+        return program.blocks
+    codes, spans, rows, terms = zip(*program.singles, strict=True)
+    sources, coefficients = zip(*(term for each in terms for term in each), strict=True)
+    arrays = (np.array(column) for column in (codes, spans, rows, list(map(len, terms)), sources))
+    return [*program.blocks, Block(*arrays, np.array(coefficients, np.float64))]  # type: ignore[arg-type, call-arg]
+
+
+class Code:
+    """The operations that the `outputs` need, in order. The first `differentiated` outputs will be given seeds."""
+
+    def __init__(self, program: Program, outputs: Sequence[int] | Indices, differentiated: int = 1) -> None:
+        self.program, self.outputs, given = program, np.array(outputs, np.int64), program.given
+        self._blocks = blocks = _blocks(program)
+        self.sources = np.concatenate([block.sources for block in blocks])
+        self.coefficients = np.concatenate([block.coefficients for block in blocks])
+        self._ends = np.cumsum([block.sources.size for block in blocks]).tolist()
+        table, lazy = np.zeros((program.size - given, 8), np.int64), np.zeros(program.size, bool)
+        own, stops = (
+            np.concatenate([block.rows for block in blocks]) - given,
+            np.cumsum(np.concatenate([block.lengths for block in blocks])),
+        )
+        table[own, STOP], table[own[1:], START] = stops, stops[:-1]
+        for block in blocks:
+            rows = block.rows - given
+            table[rows, CODE], table[rows, SPAN], table[rows, VARIES] = (
+                block.code,
+                block.span,
+                block.reverse is not None,
+            )
+            lazy[block.rows] = block.lazy
+        needed, self.active, first_use = (
+            np.zeros(program.size, np.int64),
+            np.zeros(program.size, np.int64),
+            np.full(program.size, program.size),
+        )
+        needed[self.outputs] = 1
+        needed[self.outputs[:differentiated]], self.active[program.draws : given] = 2, 1
+        mark_rows(table, self.sources, needed, self.active, first_use)
+        rows = given + np.flatnonzero(needed[given:])
+        self.rows = rows[np.argsort(np.where(lazy[rows], 2 * first_use[rows] - 1, 2 * rows), kind="stable")]
+        self.table = table[self.rows - given]
+        # The position of the last operation that reads each row.
+        self.last_use = np.zeros(program.size, np.int64)
+        self.last_use[self.outputs] = self.rows.size
+        last_uses(self.table, self.sources, self.last_use)
+        self.size = self.coefficients.size + (program.source.size if program.source else 0)
+
+    def varying(self) -> np.ndarray:
+        """Which coefficients depend on parameters."""
+        return np.concatenate(
+            [b.varying if b.reverse and b.varying is not None else np.zeros(b.sources.size, bool) for b in self._blocks]
+        )
+
+    def _shared(self, last_use: Indices) -> tuple[Indices, int]:
+        place, by_last_use = np.arange(self.program.size), self.rows[np.argsort(last_use[self.rows], kind="stable")]
+        return place, share_places(
+            self.rows, last_use, by_last_use, self.program.given, np.empty_like(self.rows), place
+        )
+
+    def layout(self, adjoint: bool, *, tape: bool = False, kept_until: Indices | None = None) -> Layout:
+        """Rows share places once they are no longer read. For an adjoint all are kept, or as `kept_until` says.
+
+        With `tape`, exponentials are saved too.
+        """
+        given, table = self.program.given, self.table.copy()
+        place, rows = shared, shared_rows = self._shared(self.last_use)
+        if kept_until is not None:
+            place, rows = self._shared(kept_until)
+        elif adjoint:
+            place, rows = np.arange(self.program.size), given + self.rows.size
+            place[self.rows] = np.arange(given, rows)
+        # The normals have no adjoints, so their places are left out.
+        place_b = np.where(self.active, shared - self.program.draws, -1)
+        groups = np.where(table[:, CODE] == EXP, (table[:, STOP] - table[:, START]) // np.maximum(table[:, SPAN], 1), 0)
+        groups *= tape and groups.sum() <= _MOST_TAPED
+        table[:, OUT], table[:, OUT_B], table[:, TAPE] = (
+            place[self.rows],
+            place_b[self.rows],
+            np.where(groups, groups.cumsum() - groups, -1),
+        )
+        places = np.array([place[self.sources], place_b[self.sources]])
+        return Layout(
+            table, places, place, place_b, rows, adjoint * (shared_rows - self.program.draws), int(groups.sum())
+        )
+
+    def reverse(self, sums: Matrix, gradient: Gradient) -> None:
+        """Take each row of adjoints, of the coefficients and then of the source, to that row of the gradient."""
+        for block, end in zip(self._blocks, self._ends, strict=True):
+            if block.reverse:
+                block.reverse(sums[:, end - block.sources.size : end], gradient)
+        if self.program.source:
+            self.program.source.reverse(sums[:, self.coefficients.size :], gradient)

@@ -1,0 +1,107 @@
+"""Correlation matrices, with a sensitivity for each pair."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from aad_kernels.arrays import Cube, Matrix, Vector
+from aad_kernels.maths.cholesky import cholesky, cholesky_b
+from aad_models import checks
+from aad_models.errors import InputError, warn
+from aad_models.parameters import Block, Gradient, Labels, Parametric
+
+# A pivot below this is rounding.
+SINGULAR = 1e-13
+
+
+def check_semi_definite(matrix: Matrix) -> None:
+    """Refuse correlations that no variables can have."""
+    if (lowest := np.linalg.eigvalsh(matrix)[0]) < -1e-12:
+        raise InputError(
+            f"the correlation matrix is not positive semi-definite: it has the eigenvalue {lowest:.4g}; "
+            "move the correlations toward zero"
+        )
+
+
+def roots_b(roots: Cube, seeds: Cube) -> Cube:
+    """The adjoints of the lower triangles of matrices, from those [row, *roots.shape] of their Cholesky factors."""
+    matrices_b = np.zeros(seeds.shape)
+    shape = -1, *roots.shape[-2:]
+    cholesky_b(roots.reshape(shape), np.array(seeds, order="C").reshape(shape), matrices_b.reshape(shape))
+    return matrices_b
+
+
+@dataclass(frozen=True, eq=False)
+class Correlation(Parametric):
+    """The `pairs` below the diagonal, row by row. A pair's sensitivity is to both of its entries together."""
+
+    pairs: Vector
+
+    differentiable = ("pairs",)
+
+    def __post_init__(self) -> None:
+        checks.settle(self, pairs=checks.array("the correlations", self.pairs, 1, low=-1.0, high=1.0))
+        checks.same_length(pairs=self.pairs, a_triangle=self._below[0])
+        check_semi_definite(self.matrix)
+
+    @classmethod
+    def of(cls, given: Any, size: int) -> "Correlation":
+        """From a matrix, or one number for every pair."""
+        checks.count("the number of correlated variables", size, 1, 2000)
+        if isinstance(given, Correlation):
+            checks.same_length(correlation=given.matrix, variables=range(size))
+            return given
+        if not isinstance(given, list | tuple) and np.ndim(given) == 0:
+            return cls(np.full(size * (size - 1) // 2, checks.number("correlation", given)))
+        matrix = checks.array("the correlation matrix", given, 2)
+        if matrix.shape != (size, size):
+            raise InputError(f"the correlation matrix has shape {matrix.shape}, but there are {size} variables")
+        if (gaps := np.abs(matrix - matrix.T)).max() > 1e-12:
+            i, j = np.unravel_index(gaps.argmax(), gaps.shape)
+            raise InputError(
+                f"the correlation matrix is not symmetric: [{i}, {j}] is {matrix[i, j]:g}, and [{j}, "
+                f"{i}] is {matrix[j, i]:g}"
+            )
+        if np.abs(matrix.diagonal() - 1.0).max() > 1e-12:
+            raise InputError("the correlation matrix must have ones on its diagonal")
+        return cls(matrix[np.tril_indices(size, -1)])
+
+    @cached_property
+    def _below(self) -> tuple[np.ndarray, np.ndarray]:
+        return np.tril_indices((1 + math.isqrt(1 + 8 * self.pairs.size)) // 2, -1)
+
+    @cached_property
+    def matrix(self) -> Matrix:
+        """The whole matrix."""
+        matrix = np.eye(int(self._below[0].max(initial=0)) + 1)
+        matrix[self._below] = matrix[self._below[::-1]] = self.pairs
+        return matrix
+
+    @cached_property
+    def root(self) -> Matrix:
+        """Its lower Cholesky factor."""
+        cholesky(self.matrix[None], SINGULAR, root := np.empty((1, *self.matrix.shape)))
+        return root[0]  # type: ignore[no-any-return]
+
+    def root_b(self, root_b: Cube, gradient: Gradient) -> None:
+        """Adjoint of `root`, for each row of seeds."""
+        if "correlation" in gradient:
+            gradient["correlation"] += roots_b(self.root, root_b)[:, *self._below]
+
+    def blocks(self) -> dict[str, Block]:
+        if not self.root.diagonal().all():
+            warn(
+                "the correlation matrix is singular, where paths have no derivative to it, "
+                "so that sensitivity is left out"
+            )
+            return {}
+        return super().blocks() if self.pairs.size else {}
+
+    def _block_name(self, field: str) -> str:
+        return "correlation"
+
+    def _axes(self, field: str) -> tuple[Labels, ...]:
+        return ([f"{j} with {i}" for i, j in zip(*(axis.tolist() for axis in self._below), strict=True)],)

@@ -1,0 +1,120 @@
+"""What a model's simulation offers to products."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from aad_kernels.arrays import Indices, Matrix, Vector
+from aad_kernels.paths.shapes import POSITIVE, ROUNDED
+from aad_models.curves import Curve, curves_of
+from aad_models.errors import InputError
+from aad_models.parameters import Gradient
+from aad_models.simulation.program import Adjoints, Program
+
+if TYPE_CHECKING:
+    from aad_models.simulation.method import Sampled
+
+
+class Portfolios(NamedTuple):
+    """Each is seen on one of `dates`, and holds the next `sizes` of the `amounts` paid at `maturities`, at least one.
+
+    `amounts_b` takes the amounts' adjoints [row, amount] on to the gradient, if they depend on parameters.
+    """
+
+    dates: Vector
+    sizes: Indices
+    maturities: Vector
+    amounts: Vector
+    amounts_b: Callable[[Matrix, Gradient], None] | None = None
+
+
+def by_group(values: Matrix, groups: Indices, count: int) -> Matrix:
+    """Sum the columns of values[row, column] into the `count` groups that they belong to."""
+    rows = len(values)
+    flat = (groups + count * np.arange(rows)[:, None]).ravel()
+    return np.bincount(flat, values.ravel(), rows * count).reshape(rows, count)  # type: ignore[return-value]
+
+
+def with_steps(dates: Vector, steps: int, knots: Vector | None = None) -> Vector:
+    """`dates` and `knots`, with the gaps cut evenly so that no step is longer than the last date over `steps`."""
+    dates = dates if knots is None else np.union1d(dates, knots[knots < dates[-1]])
+    if dates.size == 1:
+        return dates
+    cuts = np.cumsum(np.append(0, np.maximum(np.ceil(np.diff(dates) * steps / dates[-1] - 1e-6), 1)))
+    return np.interp(np.arange(cuts[-1] + 1), cuts, dates)
+
+
+class Paths:
+    """A model's states on the program's times. Its methods add rows for what products observe; times are in years.
+
+    Here interest rates are deterministic. A model in which they are not overrides `deflators` and `values`.
+    """
+
+    def __init__(self, model: Any, method: "Sampled", times: Vector, factors: int) -> None:
+        self.model, self.method, self.times, self.program = model, method, times, Program(times, factors)
+
+    @cached_property
+    def curve(self) -> Curve:
+        """The curve that discounts."""
+        return curves_of(self.model).discounting
+
+    def steps(self, dates: Any) -> Indices:
+        """Where each date is among the times."""
+        return np.searchsorted(self.times, np.asarray(dates) - 1e-9)  # type: ignore[no-any-return]
+
+    def deflators(self, dates: Vector) -> Indices:
+        """The discount factor from today to each date, along the path."""
+        return self._discounted(Portfolios(0.0 * dates, np.ones(dates.size, np.int64), dates, np.ones(dates.size)))
+
+    def values(self, portfolios: Portfolios) -> Indices:
+        """The value of each portfolio on its date."""
+        return self._discounted(portfolios)
+
+    def _discounted(self, portfolios: Portfolios) -> Indices:
+        dates, sizes, maturities, amounts, amounts_b = portfolios
+        owner = np.repeat(np.arange(dates.size), sizes)
+        df = np.exp(self.curve.log_discount(maturities) - self.curve.log_discount(dates)[owner])
+        totals = np.bincount(owner, amounts * df, dates.size)
+
+        def reverse(adjoints: Adjoints, gradient: Gradient) -> None:
+            seeds = adjoints.bias[:, owner] * df
+            self.curve.log_discount_b(
+                np.append(maturities, dates), np.hstack([seeds * amounts, -adjoints.bias * totals]), gradient
+            )
+            if amounts_b:
+                amounts_b(seeds, gradient)
+
+        return self.program.linear(np.empty((dates.size, 0), np.int64), 0.0, totals, reverse)
+
+    def states(self, date: float) -> list[int]:
+        """The rows on which a regression is run by default."""
+        raise self._lacks("state to regress on")
+
+    def spots(self, dates: Vector, weights: Matrix) -> Indices:
+        """Σ weights[row, date, asset] · price, for each row; `dates` is [row, date]."""
+        raise self._lacks("asset prices")
+
+    def short_rate(self, date: float) -> int:
+        """The short rate."""
+        raise self._lacks("simulated short rate")
+
+    @property
+    def assets(self) -> int:
+        """How many prices there are."""
+        raise self._lacks("asset prices")
+
+    def _lacks(self, what: str) -> InputError:
+        return InputError(f"a {type(self.model).__name__} has no {what}, which this product needs")
+
+    def positive_part(self, row: int, sign: float, strike: float, scale: float) -> int:
+        """(sign · (row - strike))⁺, with the kink rounded over ± the method's smoothing times `scale`."""
+        width = self.method.smoothing * scale or 1.0
+        return self.program.apply(
+            ROUNDED if self.method.smoothing else POSITIVE, [(row, sign / width)], -sign * strike / width, width
+        )
+
+    def paid(self, row: int, date: float) -> int:
+        """`row`, paid on `date`, in today's money."""
+        return self.program.product(row, int(self.deflators(np.array([date]))[0]))

@@ -1,0 +1,210 @@
+"""A list of operations on rows of paths, written a block at a time.
+
+A row is named by its number, and is computed from rows with smaller numbers. Parameters enter only through the
+operations' coefficients, so each block comes with a function that takes their adjoints on to the gradient.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from aad_kernels.arrays import Cube, Indices, Matrix, Vector
+from aad_kernels.paths.operations import FIT, LINEAR, MULTIPLY
+from aad_models import checks
+from aad_models.parameters import Gradient
+
+# A place in a block's sources that holds no row.
+ABSENT = -1
+
+
+class Adjoints(NamedTuple):
+    """Those of a block's coefficients.
+
+    Each has a first axis for the rows of the gradient, and then the block's shape.
+    """
+
+    loadings: Cube
+    bias: Matrix
+    weights: Matrix
+
+
+Reverse: TypeAlias = Callable[[Adjoints, Gradient], None]
+
+
+class Source(ABC):
+    """Paths that a model makes from the normals with a kernel pair of its own, before the operations run."""
+
+    # How many rows it writes; how many adjoints it sums; and how many numbers it tapes for each path.
+    rows: int
+    size: int
+    tape: int = 0
+    # The fewest paths that are worth a call.
+    least_width: int = 16
+
+    @abstractmethod
+    def forward(self, z: Matrix, out: Matrix, tape: Vector) -> None:
+        """Fill `out`, and `tape` unless it is empty."""
+
+    @abstractmethod
+    def backward(self, z: Matrix, out: Matrix, tape: Vector, out_b: Matrix, sums: Vector) -> None:
+        """Add these paths' adjoints into `sums`. It may overwrite `out_b`."""
+
+    @abstractmethod
+    def reverse(self, sums: Matrix, gradient: Gradient) -> None:
+        """Take each row of sums to that row of the gradient."""
+
+
+class Block(NamedTuple):
+    """Operations of one kind.
+
+    Their `rows`, and how many terms each has. `varying` marks terms that depend on parameters.
+    """
+
+    code: int
+    span: int
+    rows: Indices
+    lengths: Indices
+    sources: Indices
+    coefficients: Vector
+    varying: np.ndarray | None = None
+    reverse: Callable[[Matrix, Gradient], None] | None = None
+    lazy: bool = False
+
+
+class Program:
+    """Rows are, in order: the normals, those of the `source` if there is one, and the operations' results."""
+
+    def __init__(self, times: Vector, factors: int) -> None:
+        checks.affordable("one tile of normals", 64 * times.size * factors, "use fewer steps")
+        self.times, self.factors = times, factors
+        self.size = self.draws = self.given = (times.size - 1) * factors
+        self.normals = np.arange(self.draws).reshape(-1, factors)
+        self.source: Source | None = None
+        self.blocks: list[Block] = []
+        # Operations on single rows with constant coefficients, which scripts write by the hundred: (code, span, row,
+        # terms).
+        self.singles: list[tuple[int, int, int, list[tuple[int, float]]]] = []
+        self.fits: dict[int, Any] = {}
+        # Rows before this one are the model's states.
+        self.states_end = self.size
+
+    def reserve(self, *shape: int) -> Indices:
+        """Numbers for rows that are defined later: a recursion refers to its own rows."""
+        rows = np.arange(self.size, self.size + int(np.prod(shape))).reshape(shape)
+        self.size += rows.size
+        return rows
+
+    def add_source(self, source: Source) -> Indices:
+        """The rows of `source`, which must come first."""
+        self.source, self.given = source, self.draws + source.rows
+        return self.reserve(source.rows)
+
+    def linear(
+        self,
+        sources: Indices,
+        loadings: ArrayLike,
+        bias: ArrayLike = 0.0,
+        reverse: Reverse | None = None,
+        rows: Indices | None = None,
+    ) -> Indices:
+        """bias + Σ loadings · sources, summed over the last axis."""
+        shape = sources.shape[:-1]
+        rows = self.reserve(*shape) if rows is None else rows
+        places, coefficients, varying = _terms(sources, loadings, bias, None)
+        kept = places >= 0
+        kept[..., 0] = True
+
+        def scatter(terms_b: Matrix, gradient: Gradient) -> None:
+            full = np.zeros((len(terms_b), kept.size))
+            full[:, kept.ravel()] = terms_b
+            full = full.reshape(len(terms_b), *kept.shape)
+            reverse(Adjoints(full[..., 1:], full[..., 0], full[..., :0]), gradient)  # type: ignore[misc]
+
+        lengths = kept.sum(axis=-1).ravel()
+        self.blocks.append(
+            Block(
+                LINEAR, 0, rows.ravel(), lengths, places[kept], coefficients[kept], varying[kept], reverse and scatter
+            )
+        )
+        return rows
+
+    def shaped(
+        self,
+        code: int,
+        sources: Indices,
+        loadings: ArrayLike = 1.0,
+        bias: ArrayLike = 0.0,
+        weights: ArrayLike = 1.0,
+        reverse: Reverse | None = None,
+        *,
+        groups: ArrayLike | None = None,
+        rows: Indices | None = None,
+        lazy: bool = False,
+    ) -> Indices:
+        """weights · shape(bias + Σ loadings · sources). With `groups`, each row sums that many of these, at least one.
+
+        A `lazy` row is computed only just before it is first read.
+        """
+        counts = np.ones(sources.shape[:-1], np.int64) if groups is None else np.asarray(groups)
+        rows = self.reserve(*counts.shape) if rows is None else rows
+        places, coefficients, varying = _terms(sources, loadings, bias, weights)
+
+        def split(terms_b: Matrix, gradient: Gradient) -> None:
+            full = terms_b.reshape(len(terms_b), *places.shape)
+            reverse(Adjoints(full[..., 2:], full[..., 1], full[..., 0]), gradient)  # type: ignore[misc]
+
+        span = places.shape[-1]
+        terms = places.ravel(), coefficients.ravel(), varying.ravel()
+        self.blocks.append(Block(code, span, rows.ravel(), span * counts.ravel(), *terms, reverse and split, lazy))
+        return rows
+
+    def binary(self, code: int, left: ArrayLike, right: ArrayLike, rows: Indices | None = None) -> Indices:
+        """The product, quotient, maximum or minimum of rows, pair by pair."""
+        sources = np.stack(np.broadcast_arrays(left, right), axis=-1)
+        rows = self.reserve(*sources.shape[:-1]) if rows is None else rows
+        self.blocks.append(Block(code, 0, rows.ravel(), np.full(rows.size, 2), sources.ravel(), np.zeros(sources.size)))
+        return rows
+
+    def _single(self, code: int, span: int, terms: list[tuple[int, float]]) -> int:
+        self.singles.append((code, span, self.size, terms))
+        self.size += 1
+        return self.size - 1
+
+    def sum(self, terms: list[tuple[int, float]], bias: float = 0.0) -> int:
+        """One row: bias + Σ coefficient · row, with constant coefficients."""
+        return self._single(LINEAR, 0, [(ABSENT, bias), *terms])
+
+    def apply(self, code: int, terms: list[tuple[int, float]], bias: float = 0.0, weight: float = 1.0) -> int:
+        """One row: weight · shape(bias + Σ coefficient · row), with constant coefficients."""
+        return self._single(code, 2 + len(terms), [(ABSENT, weight), (ABSENT, bias), *terms])
+
+    def pair(self, code: int, left: int, right: int) -> int:
+        """One row: the product, quotient, maximum or minimum of two."""
+        return self._single(code, 0, [(left, 0.0), (right, 0.0)])
+
+    def product(self, left: int, right: int) -> int:
+        """One row: the product of two."""
+        return self.pair(MULTIPLY, left, right)
+
+    def fit(self, target: int, weight: int, regressors: list[int], basis: Any) -> int:
+        """One row: the weighted least-squares fit of `target` on a `basis` in the `regressors`."""
+        self.fits[self.size] = basis
+        return self._single(FIT, 0, [(row, 0.0) for row in (target, weight, *regressors)])
+
+
+def _terms(
+    sources: Indices, loadings: ArrayLike, bias: ArrayLike, weights: ArrayLike | None
+) -> tuple[Indices, Matrix, np.ndarray]:
+    """The sources and coefficients in the kernels' order, and which may vary: one that is given as a float does not."""
+    parts = [bias] if weights is None else [weights, bias]
+    shape = (*sources.shape[:-1], len(parts) + sources.shape[-1])
+    checks.affordable("the simulation", 8.0 * np.prod(shape), "use fewer dates or trades")
+    places, coefficients, varying = np.full(shape, ABSENT), np.empty(shape), np.empty(shape, bool)
+    places[..., len(parts) :] = sources
+    columns: list[tuple[int | slice, ArrayLike]] = [*enumerate(parts), (slice(len(parts), None), loadings)]
+    for column, part in columns:
+        coefficients[..., column], varying[..., column] = part, type(part) is not float
+    return places, coefficients, varying
