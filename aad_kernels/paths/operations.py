@@ -14,7 +14,8 @@ LINEAR, MULTIPLY, DIVIDE, MAXIMUM, MINIMUM, FIT = range(8, 14)
 
 
 @inline
-def _affine(places: Indices, coefficients: Vector, bias: int, stop: int, values: Matrix, n: int) -> Lanes:
+def affine(places: Indices, coefficients: Vector, bias: int, stop: int, values: Matrix, n: int) -> Lanes:
+    """The coefficient at `bias`, plus the terms after it up to `stop`."""
     result = splat(coefficients[unsigned(bias)])
     for t in range(bias + 1, stop):
         result += coefficients[unsigned(t)] * load(values[unsigned(places[unsigned(t)])], n)
@@ -43,7 +44,7 @@ def _term_b(
 def linear(places: Indices, coefficients: Vector, low: int, high: int, values: Matrix, out: Vector) -> None:
     """out = c₀ + Σ c_t row_t"""
     for n in range(low, high, LANES):
-        store(out, n, _affine(places, coefficients, 0, coefficients.size, values, n))
+        store(out, n, affine(places, coefficients, 0, coefficients.size, values, n))
 
 
 @kernel
@@ -93,7 +94,7 @@ def shaped_sum(
         first = group * span
         weight = coefficients[first]
         for n in range(low, high, LANES):
-            value = shape(code, _affine(places, coefficients, first + 1, first + span, values, n))[0]
+            value = shape(code, affine(places, coefficients, first + 1, first + span, values, n))[0]
             store(out, n, weight * value + load(out, n) if group else weight * value)
             if tape.shape[0]:
                 store(tape[group], n, value)
@@ -123,7 +124,7 @@ def shaped_sum_b(
             if code == EXP and tape.shape[0]:
                 value = slope = load(tape[group], n)
             else:
-                value, slope = shape(code, _affine(places, coefficients, first + 1, first + span, values, n))
+                value, slope = shape(code, affine(places, coefficients, first + 1, first + span, values, n))
             seed = load(out_b, n)
             argument_b = weight * seed * slope
             weight_b += seed * value

@@ -26,6 +26,9 @@ from aad_models.rates.swap import Leg, Swap
 from aad_models.rates.swap_book import SwapBook
 from aad_models.rates.swaption import Bermudan, Swaption, SwaptionBook
 from aad_models.rates.swaption_market import PiecewiseVols, SwaptionMarket, SwaptionVols, implied_vol
+from aad_models.regression.callables import CallableRangeAccrual, CancellableSwap, MaxCall
+from aad_models.regression.method import Regression
+from aad_models.regression.script import Scope, Script
 from aad_models.sensitivities import Sensitivities
 from aad_models.simulation.correlation import Correlation
 from aad_models.simulation.diffusion import Diffusion
@@ -48,6 +51,8 @@ __all__ = [
     "BondOption",
     "CalibrationError",
     "CallableBond",
+    "CallableRangeAccrual",
+    "CancellableSwap",
     "Cap",
     "Cds",
     "CdsBook",
@@ -70,6 +75,7 @@ __all__ = [
     "Leg",
     "LiborMarket",
     "LocalVol",
+    "MaxCall",
     "MonteCarlo",
     "MultiAsset",
     "NthToDefault",
@@ -80,7 +86,10 @@ __all__ = [
     "Piecewise",
     "PiecewiseVols",
     "Portfolio",
+    "Regression",
     "Result",
+    "Scope",
+    "Script",
     "Sensitivities",
     "ShortRate",
     "ShortRateModel",

@@ -19,11 +19,13 @@ class Result:
     """A value today, in the product's currency: a float, or for a book an array with one entry a trade.
 
     `stderr` is its Monte Carlo standard error, and zero for other methods. `sensitivities` is empty after `price`.
+    `named` has the results of the values that a script names.
     """
 
     value: Any
     stderr: float = 0.0
     sensitivities: Sensitivities = field(default_factory=lambda: Sensitivities({}, {}))
+    named: dict[str, "Result"] = field(default_factory=dict)
 
     def _repr_html_(self) -> str:
         error = f" ± {self.stderr:.3g}" if self.stderr else ""
@@ -79,6 +81,14 @@ def blocks_of(model: Parametric, product: Any) -> dict[str, Block]:
     return merge_blocks(model.blocks(), product.blocks()) if isinstance(product, Parametric) else model.blocks()
 
 
+def check_finite(result: Result) -> None:
+    """Refuse a result that has overflowed."""
+    numbers = {"value": result.value} | {f"sensitivity to {n}": m for n, m in result.sensitivities.gradient.items()}
+    for name, values in numbers.items():
+        if not np.isfinite(values).all():
+            raise NumericalError(f"the {name} is not finite; check the size and units of the model's parameters")
+
+
 def _evaluate(model: Parametric, product: Any, method: Method | None, adjoint: bool) -> Result:
     method = Analytic() if method is None else method
     if not isinstance(model, Parametric):
@@ -87,10 +97,8 @@ def _evaluate(model: Parametric, product: Any, method: Method | None, adjoint: b
     # Overflow is reported once, below, and by name.
     with np.errstate(all="ignore"):
         result = method.evaluate(model, product, blocks_of(model, product) if adjoint else None)
-    numbers = {"value": result.value} | {f"sensitivity to {n}": m for n, m in result.sensitivities.gradient.items()}
-    for name, values in numbers.items():
-        if not np.isfinite(values).all():
-            raise NumericalError(f"the {name} is not finite; check the size and units of the model's parameters")
+    for each in (result, *result.named.values()):
+        check_finite(each)
     return result
 
 

@@ -14,6 +14,8 @@ CASES = {
     "lmm": "pathwise.lmm",
     "basket": "pathwise.basket",
     "ntd": "pathwise.ntd",
+    "lsm": "rates.lsm",
+    "lsm-tapeless": "rates.lsm_tapeless",
 }
 
 

@@ -44,8 +44,8 @@ def lmm(scale: Scale) -> Case:
     def build() -> LiborMarket:
         return LiborMarket(
             DiscountCurve(nodes, 1.0025 ** (-20.0 * nodes)),
-            times,
-            Piecewise(ends, np.full(ends.size, 0.2)),  # type: ignore[arg-type]
+            times,  # type: ignore[arg-type]
+            Piecewise(ends, np.full(ends.size, 0.2)),
         )
 
     method = MonteCarlo(10_000 * scale.size, threads=scale.threads)

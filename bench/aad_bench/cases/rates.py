@@ -4,14 +4,14 @@ import numpy as np
 
 from aad_bench.case import Case, Scale, case_of
 from aad_bench.peers import peer
-from aad_models import Bermudan, DiscountCurve, HullWhite, Pde, Piecewise, Swap
+from aad_models import Bermudan, DiscountCurve, HullWhite, Pde, Piecewise, Regression, Swap
 
 STRIKE = 4 * np.expm1(0.005)
 
 
-def bermudan() -> Bermudan:
+def bermudan(dates: int = 1) -> Bermudan:
     """Pays the at-the-money rate, and can be exercised every quarter into a swap that ends at 10.5 years."""
-    return Bermudan(Swap.regular(0.25, 10.5, STRIKE, frequency=4))
+    return Bermudan(Swap.regular(0.25, 10.5, STRIKE, frequency=4), np.linspace(0.25, 10.25, 40 * dates + 1))
 
 
 def hull_white(knots: int = 1) -> HullWhite:
@@ -24,3 +24,13 @@ def pde(scale: Scale) -> Case:
     method = Pde(nodes=400 * scale.size + 1, steps=410 * scale.dates)
     peers = {"JAX": peer("jax_pde", "bermudan"), "QuantLib": peer("quantlib", "bermudan")}
     return case_of(lambda: hull_white(scale.knots), bermudan(), method, 1e-6, **peers)
+
+
+def lsm(scale: Scale, tapeless: bool = False) -> Case:
+    method = Regression(10_000 * scale.size, batches=1, tapeless=tapeless, threads=scale.threads)
+    peers = {} if tapeless else {"JAX": peer("jax_regression", "bermudan")}
+    return case_of(lambda: hull_white(scale.knots), bermudan(scale.dates), method, 1e-10, **peers)
+
+
+def lsm_tapeless(scale: Scale) -> Case:
+    return lsm(scale, tapeless=True)

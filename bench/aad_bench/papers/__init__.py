@@ -4,7 +4,7 @@ import importlib
 
 from aad_models import checks
 
-PAPERS = ("credit-pde", "hull-white")
+PAPERS = ("credit-pde", "hull-white", "callable")
 
 
 def reproduce(name: str) -> None:

@@ -17,8 +17,11 @@ from aad_models.errors import InputError
 from aad_models.parameters import Gradient, Piecewise
 from aad_models.pde.claim import Timeline, events_from
 from aad_models.rates.swaption_market import deviations_at, deviations_at_b
+from aad_models.regression.script import Scope
 from aad_models.simulation.paths import Paths
 from aad_models.valuation import ClosedForm
+
+AMERICAN_DATES = 50
 
 
 def only_asset(paths: Paths, dates: Vector) -> list[int]:
@@ -89,6 +92,19 @@ class Option(Struck):
             raise InputError("MonteCarlo() cannot value early exercise; use Pde() or Regression()")
         (spot,) = only_asset(paths, self.dates(None))
         return paths.paid(paths.positive_part(spot, self.sign, self.strike, self.strike), self.expiry)
+
+    def script(self, scope: Scope) -> Any:
+        """An American can be exercised today, and on `AMERICAN_DATES` dates up to its expiry."""
+        dates = (
+            np.unique(np.linspace(0.0, self.expiry, AMERICAN_DATES + 1))
+            if self.style == "american"
+            else self.exercise_times
+        )
+        value: Any = 0.0
+        for date in dates[::-1].tolist():
+            gain = self.sign * (scope.spot(date) - self.strike)
+            value = scope.max(gain, scope.expect(value, date))
+        return value
 
     def closed_form(self, model: Any) -> ClosedForm:
         """Black and Scholes's formula, on the variance to expiry."""

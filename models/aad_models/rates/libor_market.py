@@ -209,4 +209,4 @@ class _LiborPaths(Paths):
                 np.concatenate([adjoints.bias[..., None], adjoints.loadings], axis=2)[:, owner, waits], gradient
             )  # type: ignore[misc]
 
-        return self.program.linear(sources, netted[:, 1:], netted[:, 0], portfolios.amounts_b and reverse)
+        return self.program.linear(sources, netted[:, 1:], netted[:, 0], portfolios.amounts_b and reverse, lazy=True)

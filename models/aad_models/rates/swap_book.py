@@ -144,10 +144,10 @@ class Flows:
         self._opening = notional * book.growth
         self._notional_times = book.flow_times[book.accrual.size :]
         # On one curve and with no lag, the terms of β cancel.
-        self._has_basis = book.curve is not None or not np.array_equal(
+        self.has_basis = book.curve is not None or not np.array_equal(
             self._notional_times.reshape(2, -1)[::-1], book.projected.reshape(2, -1)
         )
-        if self._has_basis:
+        if self.has_basis:
             if curves is None:
                 raise InputError("a swap with its own index curve or a payment lag needs a model that has curves")
             logs = curves.projection(book.curve).log_discount(book.projected)
@@ -158,7 +158,7 @@ class Flows:
 
     def reverse(self, amounts_b: Matrix, gradient: Gradient, *, by_trade: bool = False) -> None:
         """Add the adjoint of each row of seeds into that row or, `by_trade`, one row's into each trade's."""
-        if self._has_basis and self._curves is not None:
+        if self.has_basis and self._curves is not None:
             book = self._book
             log_b = amounts_b[..., -self._opening.size :] * self._opening
             logs_b = np.concatenate([log_b, -log_b], axis=-1)
@@ -173,7 +173,7 @@ class Flows:
             self.reverse(by_group(seeds, members, self.amounts.size), gradient)
 
         times = self._book.flow_times[members]
-        return Portfolios(dates, sizes, times, self.amounts[members], amounts_b if self._has_basis else None)
+        return Portfolios(dates, sizes, times, self.amounts[members], amounts_b if self.has_basis else None)
 
     def rates_b(self, amounts_b: Vector) -> Vector:
         """The adjoint of each swap's fixed rate."""

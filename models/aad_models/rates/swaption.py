@@ -3,20 +3,24 @@
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 
-from aad_kernels.arrays import Vector
+from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_kernels.paths.operations import MULTIPLY
 from aad_models import checks
 from aad_models.curves import curves_of
 from aad_models.errors import InputError
+from aad_models.parameters import Gradient
 from aad_models.pde.flow_claim import FlowClaim, FlowTerms
 from aad_models.rates.swap import SAME_TIME, Swap
 from aad_models.rates.swap_book import Flows, SwapBook, row_labels
-from aad_models.simulation.paths import Paths
+from aad_models.simulation.paths import Paths, Portfolios
 from aad_models.valuation import ClosedForm
+
+if TYPE_CHECKING:
+    from aad_models.regression.script import Scope
 
 Position: TypeAlias = Literal["long", "short"]
 
@@ -70,6 +74,30 @@ class Bermudan:
         flows = Flows(getattr(model, "curve", None), self.swap.book)
         return FlowClaim(model, self.terms, flows.amounts, flows.reverse)
 
+    def exercise_values(self, paths: Paths) -> Indices:
+        """The rows of what each exercise delivers, with the flows netted by date."""
+        terms, flows = self.terms, Flows(curves_of(paths.model), self.swap.book)
+        held = terms.deliveries(np.ones(flows.amounts.size)) > 0.0
+
+        def amounts_b(seeds: Matrix, gradient: Gradient) -> None:
+            deliveries_b, flows_b = np.zeros((len(seeds), *held.shape)), np.zeros((len(seeds), flows.amounts.size))
+            deliveries_b[:, held] = seeds
+            terms.deliveries_b(deliveries_b, flows_b)
+            flows.reverse(flows_b, gradient)
+
+        maturities, amounts = np.broadcast_to(terms.netting[0], held.shape)[held], terms.deliveries(flows.amounts)[held]
+        return paths.values(
+            Portfolios(
+                self.exercise_times, held.sum(axis=1), maturities, amounts, amounts_b if flows.has_basis else None
+            )
+        )
+
+    def script(self, scope: "Scope") -> Any:
+        value: Any = 0.0
+        for date in self.exercise_times[::-1].tolist():
+            value = scope.max(scope.swap(date, self.swap), scope.expect(value, date))
+        return value if self.position == "long" else -value
+
 
 @dataclass(frozen=True, eq=False)
 class Swaption:
@@ -103,6 +131,9 @@ class Swaption:
 
     def claim(self, model: Any) -> FlowClaim:
         return self.as_bermudan.claim(model)
+
+    def script(self, scope: "Scope") -> Any:
+        return self.as_bermudan.script(scope)
 
     def dates(self, model: Any) -> Vector:
         return self.book.expiry

@@ -31,9 +31,9 @@ class Layout(NamedTuple):
     tape_rows: int
 
 
-def aligned(rows: int, width: int) -> Matrix:
-    """An array of zeros whose rows start on cache lines."""
-    flat = np.zeros(rows * width + 8)
+def aligned(rows: int, width: int, *, zeros: bool = True) -> Matrix:
+    """An array whose rows start on cache lines."""
+    flat = (np.zeros if zeros else np.empty)(rows * width + 8)
     skip = -flat.ctypes.data // 8 % 8
     return flat[skip : skip + rows * width].reshape(rows, width)
 

@@ -86,7 +86,7 @@ class Paths:
             if amounts_b:
                 amounts_b(seeds, gradient)
 
-        return self.program.linear(np.empty((dates.size, 0), np.int64), 0.0, totals, reverse)
+        return self.program.linear(np.empty((dates.size, 0), np.int64), 0.0, totals, reverse, lazy=True)
 
     def states(self, date: float) -> list[int]:
         """The rows on which a regression is run by default."""

@@ -30,4 +30,4 @@ class PricePaths(Paths):
             return self.program.shaped(
                 EXP, rows[held][:, None], weights=weights[held], groups=held.sum(axis=1), lazy=True
             )
-        return self.program.linear(np.where(held, rows, ABSENT), weights)
+        return self.program.linear(np.where(held, rows, ABSENT), weights, lazy=True)

@@ -109,6 +109,8 @@ class Program:
         bias: ArrayLike = 0.0,
         reverse: Reverse | None = None,
         rows: Indices | None = None,
+        *,
+        lazy: bool = False,
     ) -> Indices:
         """bias + Σ loadings · sources, summed over the last axis."""
         shape = sources.shape[:-1]
@@ -126,7 +128,15 @@ class Program:
         lengths = kept.sum(axis=-1).ravel()
         self.blocks.append(
             Block(
-                LINEAR, 0, rows.ravel(), lengths, places[kept], coefficients[kept], varying[kept], reverse and scatter
+                LINEAR,
+                0,
+                rows.ravel(),
+                lengths,
+                places[kept],
+                coefficients[kept],
+                varying[kept],
+                reverse and scatter,
+                lazy,
             )
         )
         return rows

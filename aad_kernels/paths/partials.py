@@ -1,0 +1,45 @@
+"""One operation's adjoint path by path, with nothing summed: what differentiation without a tape works on."""
+
+from aad_kernels.arrays import Indices, Matrix, Vector
+from aad_kernels.jit import inline, kernel
+from aad_kernels.maths.lanes import Lanes, add_to, lane_starts, load, store
+from aad_kernels.paths.operations import LINEAR, affine
+from aad_kernels.paths.shapes import shape
+
+
+@inline
+def _put(features: Matrix, row: int, n: int, value: Lanes) -> None:
+    if row >= 0:
+        store(features[row], n, value)
+
+
+@kernel
+def path_partials(
+    code: int,
+    span: int,
+    places: Indices,
+    coefficients: Vector,
+    values: Matrix,
+    out_b: Vector,
+    places_b: Indices,
+    values_b: Matrix,
+    rows: Indices,
+    features: Matrix,
+) -> None:
+    """Add into `values_b` as `linear_b` or `shaped_sum_b` does.
+
+    Term t's adjoint on each path goes to features[rows[t]]. A negative place or row is not wanted.
+    """
+    span, head = (coefficients.size, 0) if code == LINEAR else (span, 1)
+    for n in lane_starts(out_b.size):
+        for first in range(0, coefficients.size, span):
+            argument_b = load(out_b, n)
+            if head:
+                value, slope = shape(code, affine(places, coefficients, first + 1, first + span, values, n))
+                _put(features, rows[first], n, argument_b * value)
+                argument_b *= coefficients[first] * slope
+            _put(features, rows[first + head], n, argument_b)
+            for t in range(first + head + 1, first + span):
+                _put(features, rows[t], n, argument_b * load(values[places[t]], n))
+                if places_b[t] >= 0:
+                    add_to(values_b[places_b[t]], n, coefficients[t] * argument_b)

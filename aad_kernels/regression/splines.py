@@ -1,0 +1,173 @@
+"""Cubic B-splines in one standardised state u[0].
+
+The knots are evenly spaced over ± REACH, and the outer cubics run on beyond. On a path only four functions are not
+zero, so the work is done on each cell's powers of t, the place within the cell. `work` is [cell, 11].
+"""
+
+from aad_kernels.arrays import Cube, Matrix, Vector, unsigned
+from aad_kernels.jit import inline, kernel
+from aad_kernels.maths.cholesky import cholesky, cholesky_solve
+from aad_kernels.maths.lane_type import LANES
+from aad_kernels.maths.lanes import add_to, lane_starts, load
+from aad_kernels.regression import RANK_TOLERANCE
+
+REACH = 2.5
+# Six times the coefficient of each power of t, for the four functions on a cell.
+_PIECES = (1.0, -3.0, 3.0, -1.0, 4.0, 0.0, -6.0, 3.0, 1.0, 3.0, 3.0, -3.0, 0.0, 0.0, 0.0, 1.0)
+
+
+@inline
+def _density(cells: int) -> float:
+    return cells / (2.0 * REACH)
+
+
+@inline
+def locate(u: float, cells: int) -> tuple[int, float]:
+    """The cell, and t. NaN goes to the first cell."""
+    position = (u + REACH) * _density(cells)
+    inside = position if position > 0.0 else 0.0
+    cell = int(inside if inside < cells - 1.0 else cells - 1.0)
+    return unsigned(cell), position - cell  # type: ignore[return-value]
+
+
+@inline
+def _to_powers(alpha: Vector, work: Matrix, first: int) -> None:
+    """The spline with coefficients `alpha`, as a cubic on each cell, in four columns of `work`."""
+    for cell in range(alpha.size - 3):
+        for power in range(4):
+            work[cell, first + power] = 0.0
+            for j in range(4):
+                work[cell, first + power] += _PIECES[4 * j + power] / 6.0 * alpha[cell + j]
+
+
+@inline
+def _from_powers(work: Matrix, first: int, sums: Vector) -> None:
+    """The transpose of `_to_powers`."""
+    for cell in range(sums.size - 3):
+        for power in range(4):
+            for j in range(4):
+                sums[cell + j] += _PIECES[4 * j + power] / 6.0 * work[cell, first + power]
+
+
+@inline
+def _cubic(work: Matrix, cell: int, first: int, t: float) -> tuple[float, float]:
+    a, b, c, d = work[cell, first], work[cell, first + 1], work[cell, first + 2], work[cell, first + 3]
+    return a + t * (b + t * (c + t * d)), b + t * (2.0 * c + 3.0 * t * d)
+
+
+@kernel
+def spline_fit(u: Matrix, weight: Vector, target: Vector, count: int, work: Matrix, gram: Cube, alpha: Vector) -> None:
+    """The coefficients `alpha`. gram[0] becomes G, and gram[1] its Cholesky factor."""
+    cells = alpha.size - 3
+    work[:] = 0.0
+    for n in range(count):
+        cell, t = locate(u[0, n], cells)
+        term, y, sums = weight[n], target[n], work[cell]
+        for power in range(7):
+            sums[power] += term
+            if power < 4:
+                sums[7 + power] += term * y
+            term *= t
+    gram[0], alpha[:] = 0.0, 0.0
+    for cell in range(cells):
+        for i in range(16):
+            for j in range(16):
+                gram[0, cell + i // 4, cell + j // 4] += _PIECES[i] * _PIECES[j] / 36.0 * work[cell, i % 4 + j % 4]
+    _from_powers(work, 7, alpha)
+    cholesky(gram[:1], RANK_TOLERANCE, gram[1:])
+    cholesky_solve(gram[1], alpha)
+
+
+@kernel
+def spline_fit_b(
+    u: Matrix,
+    weight: Vector,
+    target: Vector,
+    count: int,
+    work: Matrix,
+    gram: Cube,
+    alpha: Vector,
+    alpha_b: Vector,
+    u_b: Matrix,
+    weight_b: Vector,
+    target_b: Vector,
+) -> None:
+    """Adjoint of `spline_fit`; λ overwrites `alpha_b`."""
+    cells = alpha.size - 3
+    cholesky_solve(gram[1], alpha_b)
+    _to_powers(alpha, work, 0)
+    _to_powers(alpha_b, work, 4)
+    for n in range(count):
+        cell, t = locate(u[0, n], cells)
+        (fitted, slope), (dual, dual_slope) = _cubic(work, cell, 0, t), _cubic(work, cell, 4, t)
+        residual = target[n] - fitted
+        target_b[n] += weight[n] * dual
+        weight_b[n] += residual * dual
+        u_b[0, n] += weight[n] * _density(cells) * (residual * dual_slope - dual * slope)
+
+
+@kernel
+def spline_values(u: Matrix, alpha: Vector, work: Matrix, fitted: Vector) -> None:
+    """fitted = φ(u)·α"""
+    _to_powers(alpha, work, 0)
+    for n in range(fitted.size):
+        cell, t = locate(u[0, n], alpha.size - 3)
+        fitted[n] = _cubic(work, cell, 0, t)[0]
+
+
+@kernel
+def spline_values_b(u: Matrix, alpha: Vector, work: Matrix, fitted_b: Vector, u_b: Matrix, alpha_b: Vector) -> None:
+    """Adjoint of `spline_values`."""
+    cells = alpha.size - 3
+    work[:] = 0.0
+    _to_powers(alpha, work, 0)
+    for n in range(fitted_b.size):
+        cell, t = locate(u[0, n], cells)
+        term, sums = fitted_b[n], work[cell]
+        u_b[0, n] += term * _density(cells) * _cubic(work, cell, 0, t)[1]
+        for power in range(4):
+            sums[4 + power] += term
+            term *= t
+    _from_powers(work, 4, alpha_b)
+
+
+@inline
+def _functions(u: float, level: float, tilt: float, cells: int) -> tuple[int, tuple[float, float, float, float]]:
+    """The first function that is not zero, and level φ + tilt φ' for it and the next three."""
+    cell, t = locate(u, cells)
+    one, slope = level * (1.0 / 6.0), tilt * (_density(cells) / 6.0)
+    line, square, cube = one * t + slope, (one * t + 2.0 * slope) * t, (one * t + 3.0 * slope) * t * t
+    return cell, (
+        one + 3.0 * (square - line) - cube,
+        4.0 * one - 6.0 * square + 3.0 * cube,
+        one + 3.0 * (line + square - cube),
+        cube,
+    )
+
+
+@kernel
+def spline_design(u: Matrix, level: Vector, tilt: Matrix, design: Matrix) -> None:
+    """Add level φ + tilt φ' to design[function, path]. `tilt` may be empty."""
+    for n in range(level.size):
+        cell, values = _functions(u[0, n], level[n], tilt[0, n] if tilt.size else 0.0, len(design) - 3)
+        for j in range(4):
+            design[cell + unsigned(j), n] += values[j]
+
+
+@kernel
+def spline_project(u: Matrix, level: Vector, tilt: Matrix, features: Matrix, work: Matrix, sums: Matrix) -> None:
+    """Add that design times featuresᵀ to sums[function, feature], whose rows are padded to whole lanes.
+
+    The features of LANES paths are turned to lie along the lanes, in work[LANES, feature].
+    """
+    for first in lane_starts(level.size):
+        for feature in range(len(features)):
+            for n in range(LANES):
+                work[n, feature] = features[feature, unsigned(first + n)]
+        for n in range(LANES):
+            path = unsigned(first + n)
+            cell, values = _functions(u[0, path], level[path], tilt[0, path] if tilt.size else 0.0, len(sums) - 3)
+            for start in lane_starts(sums.shape[1]):
+                own = load(work[n], start)
+                for j in range(4):
+                    add_to(sums[cell + unsigned(j)], start, values[j] * own)

@@ -1,0 +1,1 @@
+"""Callable products by regression, written as scripts and differentiated exactly."""

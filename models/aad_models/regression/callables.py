@@ -1,0 +1,116 @@
+"""Callable products that need a regression. Each is a short script."""
+
+import functools
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from aad_kernels.arrays import Vector
+from aad_models import checks
+from aad_models.errors import InputError
+from aad_models.rates.swap import SAME_TIME, Leg, Swap
+from aad_models.rates.swaption import Bermudan
+from aad_models.regression.script import Scope
+
+
+@dataclass(frozen=True, eq=False)
+class CancellableSwap:
+    """A `swap` that has not started, which we may cancel from each of `times`.
+
+    By default, each period but the first.
+    """
+
+    swap: Swap
+    times: Vector = None  # type: ignore[assignment]
+
+    def __post_init__(self) -> None:
+        checks.instance("swap", self.swap, Swap)
+        checks.time("the start of the swap", self.swap.start)
+        checks.settle(
+            self,
+            times=Bermudan(self.swap, self.swap.fixed.start[1:] if self.times is None else self.times).exercise_times,
+        )
+
+    def script(self, scope: Scope) -> Any:
+        right: Any = 0.0
+        for date in self.times[::-1]:
+            right = scope.max(scope.expect(right, date), -scope.swap(date, self.swap))
+        return scope.expect(right, 0.0) + scope.swap(0.0, self.swap)
+
+
+@dataclass(frozen=True, eq=False)
+class CallableRangeAccrual:
+    """We receive `rate` on `leg` for the share of observations at which the index is from `low` to `high`, and pay
+    the floating rate. The issuer may cancel at the start of each period but the first.
+
+    The index is the simple rate for `tenor` years, seen `observations` times a period from its start. Each edge of
+    the range is spread over ± `smoothing`. Rates are decimals.
+    """
+
+    leg: Leg
+    rate: float
+    low: float
+    high: float
+    _: KW_ONLY
+    tenor: float = 0.25
+    observations: int = 1
+    smoothing: float = 0.001
+    notional: float = 1.0
+
+    def __post_init__(self) -> None:
+        checks.instance("leg", self.leg, Leg)
+        checks.time("the start of the leg", self.leg.start[0])
+        checks.increasing("the range", [self.low, self.high], low=-np.inf)
+        checks.settle(
+            self, **{name: checks.positive(name, getattr(self, name)) for name in ("tenor", "smoothing", "notional")}
+        )
+        checks.settle(
+            self,
+            rate=checks.number("rate", self.rate),
+            observations=checks.count("observations", self.observations, 1, 366),
+        )
+        if (self.leg.start[1:] < self.leg.end[:-1] - SAME_TIME).any():
+            raise InputError("the periods of a range accrual must not overlap")
+
+    def script(self, scope: Scope) -> Any:
+        value: Any = 0.0
+        periods = list(zip(self.leg.start, self.leg.end, self.leg.payment, self.leg.accrual, strict=True))
+        for start, end, payment, accrual in reversed(periods):
+            for date in np.linspace(start, end, self.observations, endpoint=False)[::-1]:
+                index = scope.forward_rate(date, date, date + self.tenor)
+                inside = scope.step(index - self.low, self.smoothing) - scope.step(index - self.high, self.smoothing)
+                value = scope.expect(value, date) + inside * scope.bond(date, payment) * (
+                    self.rate * accrual / self.observations
+                )
+            value -= (1.0 / scope.bond(start, end) - 1.0) * scope.bond(start, payment)
+            value = scope.min(value, 0.0) if start > self.leg.start[0] else value
+        return self.notional * value
+
+
+@dataclass(frozen=True, eq=False)
+class MaxCall:
+    """A Bermudan call at `strike` on the highest of the first `assets` prices, on each of `exercise_times` (years)."""
+
+    strike: float
+    exercise_times: Vector
+    assets: int = 2
+
+    def __post_init__(self) -> None:
+        checks.settle(
+            self, strike=checks.positive("strike", self.strike), assets=checks.count("assets", self.assets, 1, 100)
+        )
+        checks.settle(self, exercise_times=checks.increasing("exercise_times", self.exercise_times))
+
+    def script(self, scope: Scope) -> Any:
+        value: Any = 0.0
+        for date in self.exercise_times[::-1]:
+            first, *others = (scope.spot(date, asset) for asset in range(self.assets))
+            # The value is far closer to a polynomial in the two highest prices than in the prices as they come.
+            top: list[Any] = functools.reduce(
+                lambda best, price: [scope.max(best[0], price), scope.max(scope.min(best[0], price), *best[1:])],
+                others,
+                [first],
+            )
+            value = scope.max(top[0] - self.strike, scope.max(scope.expect(value, date, on=top), 0.0))
+        return value

@@ -1,0 +1,55 @@
+"""Which operations each regression and output of a script depends on, and so how long each row must be kept."""
+
+import numpy as np
+
+from aad_kernels.paths.program import START, STOP
+from aad_models.regression.linear_states import LinearStates
+from aad_models.simulation.code import Code
+
+
+class Cones:
+    """For each regression and output, the operations between it and the states or the regressions that it reads."""
+
+    def __init__(self, code: Code, differentiated: int) -> None:
+        self._code, program = code, code.program
+        self.position = dict(zip(code.rows.tolist(), range(code.rows.size), strict=True))
+        self.linear = LinearStates(code) if LinearStates.applies(code) else None
+        self.varying = code.varying()
+        self._reads = [
+            [row for row in dict.fromkeys(code.sources[start:stop].tolist()) if row >= 0]
+            for start, stop in code.table[:, START : STOP + 1].tolist()
+        ]
+        self.outputs = {row: self.position.get(row, -1) for row in code.outputs[:differentiated].tolist()}
+        self.fits = [self.position[row] for row in program.fits if row in self.position and code.active[row]]
+        # Rows before this are left to `LinearStates`, or are the source's.
+        last = program.states_end if self.linear else program.given
+        self.boundary = dict.fromkeys(self.outputs.values(), last)
+        self.kept_until, self.needed_until = code.last_use.copy(), dict[int, int]()
+        self.kept_until[: program.states_end] = code.rows.size
+        events = [(p, [row]) for row, p in self.outputs.items()] + [(p, self._reads[p]) for p in self.fits]
+        for position in self.fits if self.linear else ():
+            # Stepping back to the regression's own date first leaves the fewest states with seeds.
+            start, stop = code.table[position, START : STOP + 1]
+            earlier = self.cone(code.sources[start + 1 : stop].tolist(), last)
+            self.boundary[position] = 1 + max((row for row in earlier if row < last), default=program.given - 1)
+        for position, roots in events:
+            for row in self.cone(roots, self.boundary.setdefault(position, last)):
+                own = self.position.get(row) if row >= self.boundary[position] else None
+                read = [] if own is None else self._reads[own]
+                if row in program.fits:
+                    self.needed_until[row] = max(self.needed_until.get(row, 0), position)
+                    read = code.sources[code.table[own, START] + 2 : code.table[own, STOP]].tolist()
+                self.kept_until[[row, *read]] = np.maximum(self.kept_until[[row, *read]], position + 1)
+
+    def cone(self, roots: list[int], boundary: int) -> list[int]:
+        """The rows that vary and that `roots` depend on, last first. It goes through a regression's regressors only."""
+        code, found, waiting = self._code, set(), list(roots)
+        while waiting:
+            if (row := waiting.pop()) not in found and code.active[row]:
+                found.add(row)
+                if row in code.program.fits:
+                    start, stop = code.table[self.position[row], START : STOP + 1]
+                    waiting += code.sources[start + 2 : stop].tolist()
+                elif row >= boundary:
+                    waiting += self._reads[self.position[row]]
+        return sorted(found, reverse=True)
