@@ -7,17 +7,18 @@ from aad_kernels.paths.shapes import INDICATOR
 
 
 @kernel
-def mark_rows(table: Indices, sources: Indices, needed: Indices, active: Indices, first_use: Indices) -> None:
+def mark_rows(table: Indices, sources: Indices, needed: Indices, active: Indices, turn: Indices) -> None:
     """Spread `needed` back from the outputs, and `active` on from what varies. The operations are the last rows.
 
-    A row stays active only if it also reaches an output smoothly, which `needed` shows by 2 and not 1.
+    A row whose `turn` is past the end takes that of the first row that needs it. A row stays active only if it also
+    reaches an output smoothly, which `needed` shows by 2 and not 1.
     """
     given = needed.size - len(table)
     for i in range(len(table) - 1, -1, -1):
         need = min(needed[given + i], 1 if table[i, CODE] == INDICATOR else 2)
         for source in sources[table[i, START] : table[i, STOP]]:
             if need and source >= 0:
-                needed[source], first_use[source] = max(needed[source], need), given + i
+                needed[source], turn[source] = max(needed[source], need), min(turn[source], turn[given + i])
     for i in range(len(table)):
         varies = table[i, VARIES]
         for source in sources[table[i, START] : table[i, STOP]]:

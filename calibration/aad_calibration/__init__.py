@@ -2,6 +2,7 @@
 
 from aad_calibration.curves import CurveQuotes, bootstrap
 from aad_calibration.fit import Fit
+from aad_calibration.g2 import calibrate_g2
 from aad_calibration.hazard import CdsQuotes, bootstrap_hazard
 from aad_calibration.intensity import CdsOptionQuotes, calibrate_drift, calibrate_intensity
 from aad_calibration.libor_market import calibrate_libor_market
@@ -18,6 +19,7 @@ __all__ = [
     "bootstrap_hazard",
     "bootstrap_vols",
     "calibrate_drift",
+    "calibrate_g2",
     "calibrate_hull_white",
     "calibrate_intensity",
     "calibrate_libor_market",

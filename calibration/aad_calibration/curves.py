@@ -91,16 +91,20 @@ def first_guess(quotes: CurveQuotes) -> ZeroCurve:
     return ZeroCurve(nodes[order], rates, name=quotes.name, interpolation=quotes.interpolation, tension=quotes.tension)
 
 
-def bootstrap(quotes: CurveQuotes, *projections: CurveQuotes) -> Fit[Curves]:
+def bootstrap(quotes: CurveQuotes | Fit[Curves], *projections: CurveQuotes) -> Fit[Curves]:
     """The zero curve that reprices `quotes`, or with `projections` a set of curves that are discounted on the first.
 
-    All nodes of a curve are solved together, so splines and overlapping instruments need no special care.
+    The first may be a curve that has been fitted already. All nodes of a curve are solved together, so splines and
+    overlapping instruments need no special care.
     """
     curves: list[ZeroCurve] = []
-    stages = []
-    for position, each in enumerate((quotes, *projections)):
+    stages: list[Stage] = []
+    if isinstance(quotes, Fit):
+        checks.instance("the fitted discount curve", quotes.model, ZeroCurve)
+        curves, stages = [quotes.model], list(quotes.stages)  # type: ignore[list-item]
+    for each in projections if isinstance(quotes, Fit) else (quotes, *projections):
         checks.instance("each argument of bootstrap", each, CurveQuotes)
-        if each.instruments.curve != each.name and (position or each.instruments.curve is not None):
+        if each.instruments.curve != each.name and (curves or each.instruments.curve is not None):
             raise InputError(f"the instruments of {each.name} must project on it: give them curve={each.name!r}")
         equations, guess = ParRates(each, functools.partial(Legs, book=each.instruments)), first_guess(each)
         model: Curves = CurveSet(curves[0], (guess,)) if curves else guess

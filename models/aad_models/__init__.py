@@ -6,6 +6,11 @@ from aad_models.credit.cds import Cds, CdsBook
 from aad_models.credit.cds_option import CdsOption, CdsOptionBook, CdsOptionMarket
 from aad_models.credit.models import Credit, StochasticCredit
 from aad_models.curves import CurveSet, DiscountCurve, HazardCurve, ZeroCurve
+from aad_models.cva.collateral import Collateral
+from aad_models.cva.cva import Cva
+from aad_models.cva.exposure import Exposure, exposure
+from aad_models.cva.intensity import CirIntensity
+from aad_models.cva.model import RatesAndCredit
 from aad_models.equity.lognormal import MultiAsset
 from aad_models.equity.models import BlackScholes, LocalVol
 from aad_models.equity.options import Digital, Option
@@ -18,6 +23,7 @@ from aad_models.rates.bond import Bond, BondOption, CallableBond
 from aad_models.rates.cap import Cap
 from aad_models.rates.cir import Cir
 from aad_models.rates.curve_points import CurvePoints
+from aad_models.rates.g2 import G2
 from aad_models.rates.hull_white import HullWhite
 from aad_models.rates.libor_market import LiborMarket
 from aad_models.rates.short_rate import ShortRate
@@ -37,6 +43,7 @@ from aad_models.simulation.portfolio import Portfolio
 from aad_models.valuation import Analytic, Result, greeks, price
 
 __all__ = [
+    "G2",
     "AadError",
     "AadWarning",
     "Analytic",
@@ -60,13 +67,17 @@ __all__ = [
     "CdsOptionBook",
     "CdsOptionMarket",
     "Cir",
+    "CirIntensity",
+    "Collateral",
     "Correlation",
     "Credit",
     "CurvePoints",
     "CurveSet",
+    "Cva",
     "Diffusion",
     "Digital",
     "DiscountCurve",
+    "Exposure",
     "GaussianCopula",
     "HazardCurve",
     "HoLee",
@@ -86,6 +97,7 @@ __all__ = [
     "Piecewise",
     "PiecewiseVols",
     "Portfolio",
+    "RatesAndCredit",
     "Regression",
     "Result",
     "Scope",
@@ -103,6 +115,7 @@ __all__ = [
     "Vasicek",
     "ZeroCurve",
     "bump",
+    "exposure",
     "gamma",
     "greeks",
     "implied_vol",

@@ -65,7 +65,8 @@ def bump(
         central,
     )
     height = max(map(len, gradient.values()), default=1)
-    return Sensitivities(blocks, gradient, getattr(product, "ids", None if height == 1 else range(height)))
+    rows = None if np.ndim(price(model, product, pinned).value) == 0 else getattr(product, "ids", range(height))
+    return Sensitivities(blocks, gradient, rows)
 
 
 def gamma(

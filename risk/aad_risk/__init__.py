@@ -6,16 +6,20 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from aad_risk.book import Book, read_book, risk
     from aad_risk.conventions import CONVENTIONS, Convention
+    from aad_risk.counterparty.run import cva
     from aad_risk.fixings import Fixings
     from aad_risk.market import Market
     from aad_risk.reading.fixings import read_fixings
     from aad_risk.reading.market import read_market
+    from aad_risk.reports.cva import CvaReport
     from aad_risk.reports.risk import RiskReport
 
 # Names load on first use, so that `aad --help` waits for neither numba nor QuantLib.
 _HOMES = {
     "book": "Book read_book risk",
     "conventions": "CONVENTIONS Convention",
+    "counterparty.run": "cva",
+    "reports.cva": "CvaReport",
     "fixings": "Fixings",
     "market": "Market",
     "reading.fixings": "read_fixings",
@@ -27,9 +31,11 @@ __all__ = [
     "CONVENTIONS",
     "Book",
     "Convention",
+    "CvaReport",
     "Fixings",
     "Market",
     "RiskReport",
+    "cva",
     "read_book",
     "read_fixings",
     "read_market",

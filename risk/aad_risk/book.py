@@ -1,5 +1,6 @@
 """A book of trades, resolved once and valued on any quotes of its day."""
 
+import copy
 import datetime
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
@@ -76,6 +77,12 @@ class Book:
     def price(self, market: Market | None = None, *, reversion: float = DEFAULT_REVERSION) -> RiskReport:
         """The same report with values alone."""
         return self._report(market, reversion, adjoint=False)
+
+    def on(self, market: Market) -> "Book":
+        """The same trades on another market of the same day. No schedule is resolved again."""
+        book = copy.copy(self)
+        book.market = self.checked_market(market)
+        return book
 
     def checked_market(self, market: Market | None) -> Market:
         """`market` if the book can be valued on it, or the book's own."""

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from aad_risk.commands.cva import cva
 from aad_risk.commands.risk import risk
 
 
@@ -32,7 +33,7 @@ def application() -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    for command in (risk,):
+    for command in (risk, cva):
         app.command()(command)
     for entry in metadata.entry_points(group="aad.commands"):
         app.command(entry.name)(entry.load())

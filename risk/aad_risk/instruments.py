@@ -28,7 +28,7 @@ _BLOCKS = dict.fromkeys((*RATES, "cds"), "quotes") | dict.fromkeys((*SWAPTION_VO
 def _instrument(scheduler: Scheduler, quote: Quote) -> Swap:
     assert quote.tenor is not None
     if quote.instrument in ("ois", "swap"):
-        return scheduler.spot_swap(quote.tenor, quote.value)
+        return scheduler.par_swap(scheduler.spot, quote.tenor, quote.value)
     days, start = scheduler.days, scheduler.spot
     if isinstance(quote.expiry, Tenor):
         start = days.advance(start, quote.expiry)

@@ -61,8 +61,8 @@ class Market:
         """The bootstrapped curve called `name`, with the one that discounts it."""
         if name not in self._fits:
             checks.choice("the curve", name, self.instruments.curves)
-            names = dict.fromkeys([self.instruments.discounting(name), name])
-            self._fits[name] = bootstrap(*(self._current(self.instruments.curves[each]) for each in names))
+            discounting, quotes = self.instruments.discounting(name), self._current(self.instruments.curves[name])
+            self._fits[name] = bootstrap(quotes) if name == discounting else bootstrap(self.curves(discounting), quotes)
         return self._fits[name]
 
     def credit(self, name: str) -> Fit[Credit]:

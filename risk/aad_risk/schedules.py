@@ -25,10 +25,10 @@ class Scheduler:
         leg = Leg(times[:1], times[1:], accrual=accruals(self.convention.floating_day_count, [start, end]))
         return Swap(leg, leg, rate, curve=self.curve)
 
-    def spot_swap(self, tenor: Tenor, rate: float) -> Swap:
-        """A quoted swap."""
-        end, month_ends = self.days.unadjusted_end(self.spot, tenor), self.days.rolls_on_month_ends(self.spot, tenor)
-        return Swap(*self.legs(self.spot, end, month_ends), rate, curve=self.curve)
+    def par_swap(self, start: date, tenor: Tenor, rate: float) -> Swap:
+        """A quoted swap, or that of a quoted swaption."""
+        end, month_ends = self.days.unadjusted_end(start, tenor), self.days.rolls_on_month_ends(start, tenor)
+        return Swap(*self.legs(start, end, month_ends), rate, curve=self.curve)
 
     def notice(self, start: date) -> date:
         """The day on which a period that starts on `start` is fixed, or an option on it is exercised."""

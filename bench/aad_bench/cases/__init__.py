@@ -16,6 +16,8 @@ CASES = {
     "ntd": "pathwise.ntd",
     "lsm": "rates.lsm",
     "lsm-tapeless": "rates.lsm_tapeless",
+    "cva-forward": "cva.forward",
+    "cva-regression": "cva.backward",
 }
 
 

@@ -4,7 +4,7 @@ import importlib
 
 from aad_models import checks
 
-PAPERS = ("credit-pde", "hull-white", "callable")
+PAPERS = ("credit-pde", "hull-white", "callable", "cva")
 
 
 def reproduce(name: str) -> None:

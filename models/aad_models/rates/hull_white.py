@@ -10,14 +10,13 @@ from aad_kernels.arrays import Cube, Matrix, Vector
 from aad_kernels.maths.decay import decay_integral, decay_integral_b
 from aad_kernels.maths.lanes import padded
 from aad_kernels.rates import hull_white as kernels
-from aad_kernels.rates.bond_option import bond_options, bond_options_b
 from aad_models import checks
 from aad_models.curves import Curves
 from aad_models.parameters import Gradient, Piecewise, Term, term
 from aad_models.pde.grid import Grid
 from aad_models.pde.model import Coefficients, ShortRateModel
+from aad_models.rates.flow_swaptions import FlowSwaptions
 from aad_models.rates.gaussian_paths import Factors, GaussianPaths
-from aad_models.rates.swap_book import Flows, offsets_and_owners
 from aad_models.rates.swaption import SwaptionBook
 from aad_models.rates.swaption_market import deviations_at, deviations_at_b
 from aad_models.simulation.step_vols import StepVols
@@ -141,48 +140,30 @@ class BondTable:
         return forwards_b * self._forward_df
 
 
-class JamshidianSwaptions:
-    """The `value` of each long swaption in a book, as an option on its swap's flows."""
+class JamshidianSwaptions(FlowSwaptions):
+    """The `value` of each long swaption in a book. With one factor, the formula is exact."""
 
     def __init__(self, model: HullWhite, book: SwaptionBook, strikes: Vector | None) -> None:
-        swaps = book.swaps
-        self._model, self._book, self._flows = model, book, Flows(model.curve, swaps, strikes)
-        self._order = np.argsort(swaps.flow_owner, kind="stable")
-        self._offsets, self._owner = offsets_and_owners(np.bincount(swaps.flow_owner))
-        self._times = swaps.flow_times[self._order]
-        self._df = np.exp(model.curve.discounting.log_discount(self._times))
-        self._present = self._flows.amounts[self._order] * self._df
-        self._waits = np.maximum(self._times - book.expiry[self._owner], 0.0)
-        self._loading, self._probability, self._density = np.empty((3, self._times.size))
+        super().__init__(model.curve, book, strikes)
+        self._model, self._loading = model, np.empty(self._waits.size)
         decay_integral(model.reversion, self._waits, self._loading)
         self.revalue(deviations_at(*model.dynamics, book.expiry))
 
     def revalue(self, deviations: Vector) -> None:
         """Set `value` for these standard deviations of the short rate at each expiry."""
-        self._deviation, self.value = deviations[self._owner], np.empty(self._book.expiry.size)
-        spread = self._loading * self._deviation
-        bond_options(self._offsets, self._present, spread, self._probability, self._density, self.value)
-
-    def _adjoints(self, value_b: Vector) -> tuple[Vector, Vector, Vector]:
-        """The adjoints of the flows' present values, of their loadings, and of each expiry's deviation."""
-        present_b, spread_b = np.zeros((2, self._times.size))
-        bond_options_b(self._offsets, self._present, self._probability, self._density, value_b, present_b, spread_b)
-        return present_b, spread_b * self._deviation, np.add.reduceat(spread_b * self._loading, self._offsets[:-1])
+        self._deviation = deviations[self._owner]
+        self._set_value(self._loading * self._deviation)
 
     def slopes(self) -> Vector:
         """The derivative of each value to its deviation."""
-        return self._adjoints(np.ones(self.value.size))[2]
+        return self._by_swaption(self._value_b(np.ones(self.value.size))[1] * self._loading)
 
     def reverse(self, value_b: Vector, gradient: Gradient) -> Vector:
         """Add each swaption's adjoint into its own row; returns those of the strikes."""
-        model, offsets = self._model, self._offsets
-        present_b, loading_b, deviation_b = self._adjoints(value_b)
+        model, (present_b, spread_b) = self._model, self._value_b(value_b)
+        deviation_b, loading_b = self._by_swaption(spread_b * self._loading), spread_b * self._deviation
         reversion_b = deviations_at_b(*model.dynamics, self._book.expiry, deviation_b, gradient["vols"])
-        for i, flows in enumerate(map(slice, offsets[:-1], offsets[1:])):
+        for i, flows in enumerate(map(slice, self._offsets[:-1], self._offsets[1:])):
             reversion_b[i] += decay_integral_b(model.reversion, self._waits[flows], loading_b[flows])
         gradient["reversion"][:, 0] += reversion_b
-        model.curve.discounting.log_discount_b(self._times, present_b * self._present, gradient, self._owner)
-        amounts_b = np.empty(present_b.size)
-        amounts_b[self._order] = present_b * self._df
-        self._flows.reverse(amounts_b, gradient, by_trade=True)
-        return self._flows.rates_b(amounts_b)
+        return self._present_b(present_b, gradient)

@@ -190,10 +190,12 @@ class _LiborPaths(Paths):
         return self._first[self.steps(dates)]  # type: ignore[no-any-return]
 
     def states(self, date: float) -> list[int]:
-        """The shortest bond and the longest."""
+        """The longest bond and, with several factors, the shortest."""
         step = int(self.steps(date))
         alive = self.model.times.size - 1 - step
-        return [int(self._first[step]) + i for i in sorted({min(1, alive), alive})]
+        return [
+            int(self._first[step]) + i for i in sorted({min(1, alive) if self.program.factors > 1 else alive, alive})
+        ]
 
     def values(self, portfolios: Portfolios) -> Indices:
         steps, owner = self.steps(portfolios.dates), np.repeat(np.arange(portfolios.dates.size), portfolios.sizes)

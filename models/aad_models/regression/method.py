@@ -29,7 +29,8 @@ class Regression(Sampled):
 
     splines: how many cubic B-splines a regression on one state uses; 0 for polynomials there too.
     degree: that of the polynomials on several states.
-    control_variates: take each step's normals out of its regression, by further fits. Noise and bias fall severalfold.
+    control_variates: take each step's normals out of its regression, by further fits. That halves the noise in the
+    Greeks.
     tapeless: carry derivatives back with the values. It stores no date's values, and serves every named value at once.
     estimator: `values` passes fitted values back. `cash_flows` passes each path's own flows, as Longstaff and Schwartz
         do, and its Greeks hold the exercise rule fixed.
@@ -69,6 +70,9 @@ class Regression(Sampled):
         return [self.paths] * self.batches
 
     def evaluate(self, model: Any, product: Any, blocks: dict[str, Block] | None) -> Result:
+        if hasattr(product, "payoff") and not hasattr(product, "script"):
+            paths = self.simulate(model, product.dates(model))
+            return self.run(paths.program, [product.payoff(paths)], blocks).results[0]
         scope = Scope()
         value = self._hook(product, "script")(scope)
         if not isinstance(value, Value):

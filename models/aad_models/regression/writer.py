@@ -2,10 +2,11 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 
+from aad_kernels.arrays import Indices
 from aad_kernels.paths.operations import DIVIDE, MAXIMUM, MULTIPLY
 from aad_kernels.paths.shapes import INDICATOR, STEP
 from aad_models import checks
@@ -21,9 +22,9 @@ if TYPE_CHECKING:
 class Expectations:
     """Deflators, and conditional expectations weighted by them, so that a fit keeps today's value of its target."""
 
-    def __init__(self, paths: Paths, method: "Regression") -> None:
-        self._paths, self._program, self._method = paths, paths.program, method
-        self._deflators = dict(zip(paths.times.tolist(), paths.deflators(paths.times).tolist(), strict=True))
+    def __init__(self, paths: Paths, deflators: Indices) -> None:
+        self._paths, self._program, self._method = paths, paths.program, cast("Regression", paths.method)
+        self._deflators = dict(zip(paths.times.tolist(), deflators.tolist(), strict=True))
 
     def deflator(self, date: float) -> int:
         """The discount factor to `date`."""
@@ -90,7 +91,7 @@ def write_script(paths: Paths, values: Sequence[Value], outputs: Sequence[Value]
     Every value has an estimate, which is known on its date. With the estimator `cash_flows` it also has the discounted
     flows that follow on its path, as in Longstaff and Schwartz: decisions compare estimates, and pass those flows on.
     """
-    program, expectations = paths.program, Expectations(paths, method)
+    program, expectations = paths.program, Expectations(paths, paths.deflators(paths.times))
     cash_flows = method.estimator == "cash_flows"
     estimate = _observables(paths, values)
     realised = dict(estimate)

@@ -70,16 +70,14 @@ class Code:
                 block.reverse is not None,
             )
             lazy[block.rows] = block.lazy
-        needed, self.active, first_use = (
-            np.zeros(program.size, np.int64),
-            np.zeros(program.size, np.int64),
-            np.full(program.size, program.size),
-        )
+        needed, self.active = np.zeros((2, program.size), np.int64)
+        lazy[self.outputs] = False
+        turn = np.where(lazy, program.size, np.arange(program.size))
         needed[self.outputs] = 1
         needed[self.outputs[:differentiated]], self.active[program.draws : given] = 2, 1
-        mark_rows(table, self.sources, needed, self.active, first_use)
+        mark_rows(table, self.sources, needed, self.active, turn)
         rows = given + np.flatnonzero(needed[given:])
-        self.rows = rows[np.argsort(np.where(lazy[rows], 2 * first_use[rows] - 1, 2 * rows), kind="stable")]
+        self.rows = rows[np.argsort(turn[rows], kind="stable")]
         self.table = table[self.rows - given]
         # The position of the last operation that reads each row.
         self.last_use = np.zeros(program.size, np.int64)

@@ -156,7 +156,7 @@ class Program:
     ) -> Indices:
         """weights · shape(bias + Σ loadings · sources). With `groups`, each row sums that many of these, at least one.
 
-        A `lazy` row is computed only just before it is first read.
+        A `lazy` row is computed only just before it is first needed.
         """
         counts = np.ones(sources.shape[:-1], np.int64) if groups is None else np.asarray(groups)
         rows = self.reserve(*counts.shape) if rows is None else rows
@@ -171,11 +171,15 @@ class Program:
         self.blocks.append(Block(code, span, rows.ravel(), span * counts.ravel(), *terms, reverse and split, lazy))
         return rows
 
-    def binary(self, code: int, left: ArrayLike, right: ArrayLike, rows: Indices | None = None) -> Indices:
+    def binary(
+        self, code: int, left: ArrayLike, right: ArrayLike, rows: Indices | None = None, *, lazy: bool = False
+    ) -> Indices:
         """The product, quotient, maximum or minimum of rows, pair by pair."""
         sources = np.stack(np.broadcast_arrays(left, right), axis=-1)
         rows = self.reserve(*sources.shape[:-1]) if rows is None else rows
-        self.blocks.append(Block(code, 0, rows.ravel(), np.full(rows.size, 2), sources.ravel(), np.zeros(sources.size)))
+        self.blocks.append(
+            Block(code, 0, rows.ravel(), np.full(rows.size, 2), sources.ravel(), np.zeros(sources.size), lazy=lazy)
+        )
         return rows
 
     def _single(self, code: int, span: int, terms: list[tuple[int, float]]) -> int:

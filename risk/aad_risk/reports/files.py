@@ -39,7 +39,7 @@ def _chunks(
 def write_json(report: Report, stream: TextIO) -> None:
     """One object: the date, a list for each table, and the notes."""
     stream.write(f'{{"date": "{report.date}",\n')
-    for name, columns in report.tables().items():
+    for name, columns in report.json_tables().items():
         template = "{" + ", ".join(f'"{key}": %s' for key in columns)
         stream.write(f' "{name}": [')
         nested = report.json_extras(name, 0) is not None

@@ -25,6 +25,12 @@ def texts(values: Sequence[str]) -> np.ndarray:
     return np.array(values, dtype=object)
 
 
+def columns_of(text: str, numbers: str, rows: Sequence[Sequence[Any]]) -> Columns:
+    """A table from rows, given the names of its columns of text and then of numbers."""
+    kinds = dict.fromkeys(text.split(), object) | dict.fromkeys(numbers.split(), float)
+    return {name: np.array([row[i] for row in rows], kind) for i, (name, kind) in enumerate(kinds.items())}
+
+
 def quote_columns(market: Market, quotes: Indices) -> Columns:
     """The columns that name these quotes."""
     keys = [quote.key for quote in market.instruments.quotes]
@@ -63,8 +69,7 @@ class Report(ABC):
         return self.own_tables() | ({"failures": self._failures()} if self.problems else {})
 
     def _failures(self) -> Columns:
-        rows = [(problem.id, problem.place, str(problem.error)) for problem in self.problems]
-        return {name: texts([row[i] for row in rows]) for i, name in enumerate(["id", "source", "error"])}
+        return columns_of("id source error", "", [(each.id, each.place, str(each.error)) for each in self.problems])
 
     @staticmethod
     def _frame(columns: Columns) -> "pd.DataFrame":
@@ -76,6 +81,10 @@ class Report(ABC):
     def failures(self) -> "pd.DataFrame":
         """The trades that `keep_going` passed over: id, source and error."""
         return self._frame(self._failures())
+
+    def json_tables(self) -> dict[str, Columns]:
+        """The tables that JSON lists at its top level."""
+        return self.tables()
 
     def json_extras(self, table: str, row: int) -> dict[str, Any] | None:
         """What JSON nests in a row, beyond its columns."""

@@ -1,0 +1,29 @@
+"""G2++ from a matrix of swaptions."""
+
+import numpy as np
+
+from aad_calibration.fit import Fit, as_fit
+from aad_calibration.least_squares import fit_least_squares
+from aad_calibration.swaptions import SwaptionQuotes, SwaptionResiduals
+from aad_models.curves import Curves
+from aad_models.rates.g2 import G2
+
+# The two reversions, the two volatilities and the correlation. Left alone, a fit often runs off to large factors that
+# nearly cancel. The quotes then hardly determine it, and its short rate moves against long rates, which would turn
+# wrong-way risk round.
+_LOW, _HIGH = np.array([-0.05, 0.3, 1e-4, 1e-4, -0.6]), np.array([0.15, 1.0, 0.1, 0.1, 0.9])
+
+
+def calibrate_g2(curves: Fit[Curves] | Curves, quotes: SwaptionQuotes) -> Fit[G2]:
+    """G2++ with the least squared error in the swaptions' normal volatilities. `Fit.residuals` gives the errors.
+
+    The slow reversion stays within -0.05 to 0.15, the fast within 0.3 to 1, and the correlation within -0.6 to 0.9.
+    """
+    earlier = as_fit(curves)
+    equations = SwaptionResiduals("the G2++ model", G2.differentiable, earlier.model, quotes)
+    vol = float(np.mean(equations.market.value / equations.vega))
+    guesses = [
+        G2(earlier.model, np.array([0.03, fast]), np.full(2, vol), correlation)
+        for fast, correlation in ((0.8, -0.5), (0.4, 0.5))
+    ]
+    return fit_least_squares(earlier, equations, guesses, _LOW, _HIGH)

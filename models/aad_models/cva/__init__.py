@@ -1,0 +1,1 @@
+"""Counterparty risk: exposures of a netting set, and its credit valuation adjustment."""

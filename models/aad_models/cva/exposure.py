@@ -1,0 +1,53 @@
+"""Exposure profiles, from the same paths as the adjustment and its sensitivities."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from aad_kernels.arrays import Vector
+from aad_kernels.paths.shapes import POSITIVE
+from aad_models import checks
+from aad_models.cva.cva import Cva
+from aad_models.cva.model import RatesAndCredit
+from aad_models.simulation.method import Sampled
+from aad_models.valuation import Result, blocks_of, check_finite
+
+
+@dataclass(frozen=True, eq=False)
+class Exposure:
+    """The `result` for the adjustment, and profiles on its `times`. All are positive amounts, discounted to today.
+
+    `ee` and `ene` are the expected positive and negative exposures after collateral, and `pfe` is a quantile of the
+    first. That is taken over at most about ten million paths times dates.
+    """
+
+    result: Result
+    times: Vector
+    ee: Vector
+    ee_stderr: Vector
+    ene: Vector
+    pfe: Vector
+
+    @property
+    def shares(self) -> Vector:
+        """Each trade's part of the adjustment, by Euler's rule. What thresholds add is shared in proportion."""
+        marginal = self.result.sensitivities["quantities"]
+        if abs(total := marginal.sum()) <= 1e-9 * np.abs(marginal).sum():
+            return np.full(marginal.size, self.result.value / marginal.size)
+        return marginal * (self.result.value / total)  # type: ignore[no-any-return]
+
+
+def exposure(model: RatesAndCredit, cva: Cva, method: Sampled, *, quantile: float = 0.95) -> Exposure:
+    """What `greeks(model, cva, method)` gives, with the exposure profiles."""
+    checks.instance("model", model, RatesAndCredit)
+    checks.instance("cva", cva, Cva)
+    checks.instance("method", method, Sampled)
+    quantile, count = checks.number("quantile", quantile, low=0.0, high=1.0), cva.times.size
+    with np.errstate(all="ignore"):
+        paths = method.simulate(model, cva.dates(model))
+        rows = cva.rows(paths)
+        owed = paths.program.shaped(POSITIVE, rows.values[:, None], -1.0)
+        found = method.run(paths.program, [rows.cva], blocks_of(model, cva), [*rows.exposures, *owed])
+    check_finite(found.results[0])
+    pfe = np.quantile(found.samples[:count], quantile, axis=1)
+    return Exposure(found.results[0], cva.times, found.means[:count], found.errors[:count], found.means[count:], pfe)

@@ -1,0 +1,169 @@
+"""G2++, the two-factor Gaussian short rate."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from aad_kernels.arrays import Cube, Matrix, Vector
+from aad_kernels.maths.cholesky import cholesky
+from aad_models import checks
+from aad_models.curves import Curves
+from aad_models.errors import NumericalError
+from aad_models.parameters import Gradient, Parametric
+from aad_models.rates.flow_swaptions import FlowSwaptions
+from aad_models.rates.gaussian_paths import Factors, GaussianPaths
+from aad_models.rates.swaption import SwaptionBook
+from aad_models.simulation.correlation import SINGULAR, roots_b
+from aad_models.simulation.step_vols import decays
+
+if TYPE_CHECKING:
+    from aad_models.simulation.method import Sampled
+
+
+class Accumulated:
+    """`covariance` [time, i, j] = C_ij B(a_i + a_j, time): what factors with the covariance C a year build up."""
+
+    def __init__(self, reversions: Vector, rate: Matrix, times: Vector) -> None:
+        terms = decays((reversions[:, None] + reversions).ravel(), times)
+        (_, self._spans, self._slopes), self._rate = terms.reshape(3, times.size, *rate.shape), rate
+        self.covariance = rate * self._spans
+
+    def reverse(self, covariance_b: Cube, kept: str = "r") -> tuple[Matrix, Cube]:
+        """The adjoints of a and of C, for each row of seeds [row, time, i, j] or, with "k", each time of one."""
+        seeds = "rkij" if kept == "r" else "kij"
+        sums_b, rate_b = (
+            np.einsum(f"{seeds},kij->{kept}ij", covariance_b, each) for each in (self._slopes, self._spans)
+        )
+        sums_b *= self._rate
+        return sums_b.sum(axis=1) + sums_b.sum(axis=2), rate_b
+
+
+@dataclass(frozen=True, eq=False)
+class G2(Parametric):
+    """r = x₁ + x₂ + φ(t) and dx_i = -a_i x_i dt + σ_i dW_i, with φ such that the model returns `curve`.
+
+    `reversions` are the two a, of any sign; `vols` the two σ, absolute; and `correlation` is that of the two W.
+    """
+
+    curve: Curves
+    reversions: Vector
+    vols: Vector
+    correlation: float
+
+    differentiable = ("reversions", "vols", "correlation")
+
+    def __post_init__(self) -> None:
+        checks.instance("curve", self.curve, Curves)
+        checks.settle(
+            self,
+            reversions=checks.array("reversions", self.reversions, 1),
+            vols=checks.array("vols", self.vols, 1, low=1e-8),
+        )
+        checks.same_length(reversions=self.reversions, vols=self.vols, factors=range(2))
+        checks.settle(self, correlation=checks.number("correlation", self.correlation, low=-1.0, high=1.0))
+
+    @cached_property
+    def _correlations(self) -> Matrix:
+        return np.array([[1.0, self.correlation], [self.correlation, 1.0]])
+
+    @cached_property
+    def covariance(self) -> Matrix:
+        """That of the two factors, a year."""
+        return self._correlations * np.outer(self.vols, self.vols)
+
+    def covariance_b(self, reversions_b: Matrix, covariance_b: Cube, gradient: Gradient) -> None:
+        """Add the adjoints of the reversions and of `covariance`, for each row of seeds."""
+        both = covariance_b + covariance_b.mT
+        gradient["reversions"] += reversions_b
+        gradient["vols"] += (both * self._correlations) @ self.vols
+        gradient["correlation"][:, 0] += both[:, 0, 1] * self.vols.prod()
+
+    def swaptions(self, book: SwaptionBook, strikes: Vector | None = None) -> "G2Swaptions":
+        """Value long positions in `book`, at its own strikes or at these."""
+        return G2Swaptions(self, book, strikes)
+
+    def simulate(self, dates: Vector, method: "Sampled") -> GaussianPaths:
+        return G2Paths(self, self, method, dates, self.reversions, self.covariance, self.covariance_b)
+
+
+class G2Paths(GaussianPaths):
+    """The two factors, among the first of any more.
+
+    `root` [step, i, j] is the Cholesky factor of a step's covariance.
+    """
+
+    def __init__(
+        self,
+        model: Any,
+        rates: G2,
+        method: "Sampled",
+        times: Vector,
+        reversions: Vector,
+        covariance: Matrix,
+        reverse: Callable[[Matrix, Cube, Gradient], None],
+    ) -> None:
+        moments, self._steps = (
+            Accumulated(rates.reversions, rates.covariance, times),
+            Accumulated(reversions, covariance, np.diff(times)),
+        )
+        self.root, self._reverse = np.empty(self._steps.covariance.shape), reverse
+        self._singular = cholesky(self._steps.covariance, SINGULAR, self.root)
+
+        def moments_b(reversion_b: Matrix, covariance_b: Cube, gradient: Gradient) -> None:
+            more_b, rate_b = moments.reverse(covariance_b)
+            rates.covariance_b(reversion_b + more_b, rate_b, gradient)
+
+        def steps_b(root_b: Cube, _: Matrix, gradient: Gradient) -> None:
+            self.root_b(np.s_[:, :, :2, :2], root_b, gradient)
+
+        factors = Factors(rates.reversions, moments.covariance, self.root[:, :2, :2], None, moments_b, steps_b)
+        super().__init__(model, method, times, factors, reversions.size)
+
+    def root_b(self, part: Any, seeds: Cube, gradient: Gradient) -> None:
+        """Adjoint of a `part` of `root`, for each row of seeds."""
+        if self._singular:
+            raise NumericalError(
+                "the factors are perfectly correlated, where paths have no derivative; move a correlation toward 0"
+            )
+        full = np.zeros((len(seeds), *self.root.shape))
+        full[part] = seeds
+        self._reverse(*self._steps.reverse(roots_b(self.root, full)), gradient)
+
+
+class G2Swaptions(FlowSwaptions):
+    """The `value` of each long swaption in a book, with the exercise boundary taken as straight in the two factors.
+
+    The one normal is the factors' part along the swap's own gradient u = Σ present · B, as in Singleton and Umantsev.
+    """
+
+    def __init__(self, model: G2, book: SwaptionBook, strikes: Vector | None) -> None:
+        super().__init__(model.curve, book, strikes)
+        self._model, self._moments = model, Accumulated(model.reversions, model.covariance, book.expiry)
+        _, self._loading, self._slope = decays(model.reversions, self._waits)
+        # Signed so that the spreads are positive.
+        self._sign = -np.sign(book.swaps.position)[:, None]
+        self._u = self._sign * self._by_swaption(self._present[:, None] * self._loading)
+        pull = np.einsum("kij,kj->ki", self._moments.covariance, self._u)
+        self._scale = 1.0 / np.sqrt(np.where(book.expiry > 0.0, (pull * self._u).sum(axis=1), np.inf))[:, None]
+        self._direction = pull * self._scale
+        self._set_value((self._loading * self._direction[self._owner]).sum(axis=1))
+
+    def reverse(self, value_b: Vector, gradient: Gradient) -> Vector:
+        """Add each swaption's adjoint into its own row; returns those of the strikes."""
+        (present_b, spread_b), unit = self._value_b(value_b), self._u * self._scale
+        direction_b = self._by_swaption(spread_b[:, None] * self._loading)
+        along = (direction_b * self._direction).sum(axis=1, keepdims=True)
+        u_b = (
+            self._sign
+            * self._scale
+            * (np.einsum("kij,kj->ki", self._moments.covariance, direction_b) - along * self._direction)
+        )
+        reversions_b, rate_b = self._moments.reverse(
+            (direction_b - 0.5 * along * unit)[:, :, None] * unit[:, None, :], "k"
+        )
+        loading_b = spread_b[:, None] * self._direction[self._owner] + self._present[:, None] * u_b[self._owner]
+        self._model.covariance_b(reversions_b + self._by_swaption(loading_b * self._slope), rate_b, gradient)
+        return self._present_b(present_b + (self._loading * u_b[self._owner]).sum(axis=1), gradient)

@@ -1,0 +1,1 @@
+"""`aad cva`: netting sets from files, their models from quotes, and the adjustment with its risk."""

@@ -1,0 +1,109 @@
+"""The adjustment of each netting set of a book."""
+
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from aad_calibration.fit import Fit
+from aad_models import checks
+from aad_models.cva.exposure import exposure
+from aad_models.errors import AadError, InputError, collected_warnings, warn
+from aad_models.rates.g2 import G2
+from aad_models.regression.method import Regression
+from aad_models.simulation.method import MAX_PATHS, Sampled
+from aad_models.simulation.pathwise import MonteCarlo
+from aad_risk.book import Book, read_book
+from aad_risk.counterparty.netting_sets import NettingSet, adjustment, netting_sets, rates_model
+from aad_risk.counterparty.settings import Settings
+from aad_risk.fixings import Fixings
+from aad_risk.market import Market
+from aad_risk.problems import Problem, Problems
+from aad_risk.reading.sheets import Source
+from aad_risk.reports.cva import Adjusted, CvaReport
+
+# Options are regressed in this many independent batches, for the standard errors.
+_BATCHES = 8
+
+
+def _adjusted(
+    market: Market,
+    netting_set: NettingSet,
+    rates: Fit[G2],
+    settings: Settings,
+    correlation: float,
+    sampling: dict[str, Any],
+) -> Adjusted | AadError:
+    """An error is returned, so that every netting set's is reported."""
+    try:
+        with collected_warnings() as warnings:
+            fit, product = adjustment(market, netting_set, rates, settings, correlation)
+            paths = sampling["paths"]
+            if product.options and paths % (2 * _BATCHES):
+                paths += -paths % (2 * _BATCHES)
+                warn(f"its options need equal batches, so it has {paths:,} paths")
+            method: Sampled = MonteCarlo(**sampling, antithetic=not paths % 2)
+            if product.options:
+                method = Regression(
+                    **sampling | {"paths": paths // _BATCHES}, batches=_BATCHES, antithetic=True, degree=4
+                )
+            found = exposure(fit.model, product, method, quantile=settings.quantile)
+            return Adjusted(found, fit.quote_risk(found.result.sensitivities), fit.model, warnings)
+    except AadError as error:
+        return error
+
+
+def book_cva(
+    book: Book,
+    paths: int,
+    seed: int,
+    correlation: float,
+    source: Any,
+    threads: int,
+    progress: Callable[[int, int], None] | None = None,
+) -> CvaReport:
+    """`cva` for a book that has been read."""
+    sampling = {
+        "paths": checks.count("paths", paths, 64, MAX_PATHS),
+        "seed": seed,
+        "threads": threads,
+        "progress": progress,
+    }
+    MonteCarlo(**sampling)  # type: ignore[arg-type]
+    correlation, settings = checks.number("the correlation", correlation, low=-1.0, high=1.0), Settings(source)
+    sets, market = netting_sets(book, settings), book.market
+    live = [netting_set for netting_set in sets if netting_set.live]
+    rates = {
+        currency: rates_model(market, currency, settings) for currency in dict.fromkeys(each.currency for each in live)
+    }
+    outcomes = [_adjusted(market, each, rates[each.currency], settings, correlation, sampling) for each in live]
+    pairs = list(zip(live, outcomes, strict=True))
+    Problems(
+        Problem(f"the netting set {each.name}", "", error) for each, error in pairs if isinstance(error, AadError)
+    ).check()
+    adjusted = {each.name: outcome for each, outcome in pairs if isinstance(outcome, Adjusted)}
+    notes = [f"{name}: {message}" for name, outcome in adjusted.items() for message in outcome.warnings]
+    for note in notes:
+        warn(note)
+    return CvaReport(market, sets, adjusted, rates, notes, settings.quantile)
+
+
+def cva(
+    market: Market | Source,
+    trades: Book | Source,
+    fixings: Fixings | Source | None = None,
+    *,
+    paths: int = 10_000,
+    seed: int = 0,
+    correlation: float = 0.0,
+    settings: Mapping[str, Any] | str | os.PathLike[str] | None = None,
+    threads: int = 1,
+) -> CvaReport:
+    """What `aad cva` does: each counterparty's CVA, its exposure and its risk to every quote.
+
+    `correlation` is between the short rate and the default intensity. `settings` is a TOML file, or a dict of its
+    tables.
+    """
+    if isinstance(trades, Book) and (fixings is not None or not isinstance(market, Market)):
+        raise InputError("a Book has its fixings already, and goes with a Market")
+    book = trades.on(market) if isinstance(trades, Book) else read_book(trades, market, fixings)  # type: ignore[arg-type]
+    return book_cva(book, paths, seed, correlation, settings, threads)
