@@ -11,23 +11,26 @@ from llvmlite import ir
 from numba import types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-# Two AVX-512 registers or four of AVX2: enough independent work to hide the latency of a polynomial.
-LANES = 16
+# Four AVX-512 registers: enough independent work to hide the latency of a polynomial. Short rows use NARROW.
+LANES, NARROW = 32, 8
 
 
 class LaneType(types.Type):  # type: ignore[misc]
-    def __init__(self, element: Any) -> None:
-        self.element = element
-        super().__init__(name=f"lanes({element})")
+    def __init__(self, element: Any, count: int = LANES) -> None:
+        self.element, self.count = element, count
+        super().__init__(name=f"lanes({element} x {count})")
 
 
 FLOATS, INTEGERS, MASKS = LaneType(types.float64), LaneType(types.int64), LaneType(types.boolean)
+NARROW_FLOATS = LaneType(types.float64, NARROW)
 
 
 @register_model(LaneType)
 class _LaneModel(models.PrimitiveModel):  # type: ignore[misc]
     def __init__(self, manager: Any, lane_type: LaneType) -> None:
-        super().__init__(manager, lane_type, ir.VectorType(manager[lane_type.element].get_value_type(), LANES))
+        super().__init__(
+            manager, lane_type, ir.VectorType(manager[lane_type.element].get_value_type(), lane_type.count)
+        )
 
 
 def element_of(numba_type: Any) -> Any:
@@ -47,7 +50,7 @@ def convert(context: Any, builder: Any, value: Any, source: Any, target: Any) ->
     index = ir.IntType(32)
     blank = ir.Constant(context.get_value_type(target), ir.Undefined)
     first = builder.insert_element(blank, context.cast(builder, value, source, target.element), index(0))
-    return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(index, LANES), None))
+    return builder.shuffle_vector(first, blank, ir.Constant(ir.VectorType(index, target.count), None))
 
 
 def _lanes_among(left: Any, right: Any) -> Any:
@@ -56,7 +59,7 @@ def _lanes_among(left: Any, right: Any) -> Any:
     if len(lanes) != 1:
         return None
     shared = lanes.pop()
-    scalars = {FLOATS: (types.Float, types.Integer), INTEGERS: (types.Integer,), MASKS: ()}[shared]
+    scalars = {FLOATS: (types.Float, types.Integer), INTEGERS: (types.Integer,), MASKS: ()}.get(shared, (types.Float,))
     return shared if all(operand == shared or isinstance(operand, scalars) for operand in (left, right)) else None
 
 
@@ -79,9 +82,9 @@ def _define(function: Any, instructions: dict[LaneType, str], comparison: str = 
 
 
 for _name, _instructions in {
-    "add": {FLOATS: "fadd", INTEGERS: "add"},
+    "add": {FLOATS: "fadd", NARROW_FLOATS: "fadd", INTEGERS: "add"},
     "sub": {FLOATS: "fsub", INTEGERS: "sub"},
-    "mul": {FLOATS: "fmul", INTEGERS: "mul"},
+    "mul": {FLOATS: "fmul", NARROW_FLOATS: "fmul", INTEGERS: "mul"},
     "truediv": {FLOATS: "fdiv"},
     "and": {INTEGERS: "and_", MASKS: "and_"},
     "or": {INTEGERS: "or_", MASKS: "or_"},

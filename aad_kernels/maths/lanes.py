@@ -14,7 +14,16 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from aad_kernels.jit import inline
-from aad_kernels.maths.lane_type import FLOATS, INTEGERS, LANES, LaneType, convert, element_of, shaped_like
+from aad_kernels.maths.lane_type import (
+    FLOATS,
+    INTEGERS,
+    LANES,
+    NARROW_FLOATS,
+    LaneType,
+    convert,
+    element_of,
+    shaped_like,
+)
 
 # Lanes, or one scalar. The type exists only inside numba.
 Lanes: TypeAlias = Any
@@ -25,9 +34,9 @@ def _primitive(definition: Callable[..., Any]) -> Callable[..., Lanes]:
     return cast(Callable[..., Lanes], intrinsic(definition))
 
 
-def padded(count: int) -> int:
+def padded(count: int, lanes: int = LANES) -> int:
     """The smallest whole number of lanes that holds `count` items."""
-    return -(-count // LANES) * LANES
+    return -(-count // lanes) * lanes
 
 
 @inline
@@ -38,28 +47,32 @@ def lane_starts(width: int) -> range:
     return range(0, width, LANES)
 
 
-def _address(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+def _address(context: Any, builder: Any, signature: Any, operands: Any, kind: LaneType) -> Any:
     row = context.make_array(signature.args[0])(context, builder, operands[0])
     start = context.cast(builder, operands[1], signature.args[1], types.intp)
     if context.enable_boundscheck:
         size = builder.extract_value(row.shape, 0)
-        for index in (start, builder.add(start, start.type(LANES - 1))):
+        for index in (start, builder.add(start, start.type(kind.count - 1))):
             cgutils.do_boundscheck(context, builder, index, size)
-    return builder.bitcast(builder.gep(row.data, [start]), context.get_value_type(FLOATS).as_pointer())
+    return builder.bitcast(builder.gep(row.data, [start]), context.get_value_type(kind).as_pointer())
 
 
 def _is_row(array: Any) -> bool:
     return isinstance(array, types.Array) and (array.dtype, array.ndim, array.layout) == (types.float64, 1, "C")
 
 
-@_primitive
-def load(typing: Any, row: Any, start: Any) -> Any:
-    """row[start : start + LANES]"""
+def _loader(kind: LaneType) -> Callable[..., Lanes]:
+    def definition(typing: Any, row: Any, start: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+            return builder.load(_address(context, builder, signature, operands, kind), align=8)
 
-    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        return builder.load(_address(context, builder, signature, operands), align=8)
+        return (kind(row, start), emit) if _is_row(row) else None
 
-    return (FLOATS(row, start), emit) if _is_row(row) else None
+    return _primitive(definition)
+
+
+# row[start : start + LANES], and the same for NARROW lanes, which can only be added, multiplied and stored.
+load, load_narrow = _loader(FLOATS), _loader(NARROW_FLOATS)
 
 
 @_primitive
@@ -67,8 +80,9 @@ def store(typing: Any, row: Any, start: Any, value: Any) -> Any:
     """row[start : start + LANES] = value"""
 
     def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        lanes = convert(context, builder, operands[2], value, FLOATS)
-        builder.store(lanes, _address(context, builder, signature, operands), align=8)
+        kind = NARROW_FLOATS if value == NARROW_FLOATS else FLOATS
+        lanes = convert(context, builder, operands[2], value, kind)
+        builder.store(lanes, _address(context, builder, signature, operands, kind), align=8)
         return context.get_dummy_value()
 
     return (types.void(row, start, value), emit) if _is_row(row) and row.mutable else None

@@ -47,22 +47,22 @@ def factor(bands: Matrix, shift: float, scale: float, factors: Matrix) -> bool:
 
 
 @kernel
-def substitute(inward: Vector, inverse: Vector, outward: Vector, x: Vector) -> None:
-    """Overwrite the right-hand side `x` with the solution, given the three rows of the factors."""
+def substitute(inward: Vector, inverse: Vector, outward: Vector, given: Vector, x: Vector) -> None:
+    """The solution for the right-hand side `given`, which may be `x` itself, from the three rows of the factors."""
     middle = x.size // 2
     pairs = x.size - 1 - middle
     # An even size leaves the first row without a partner.
-    top, bottom = x[0], x[unsigned(x.size - 1)]
+    top, bottom = given[0], given[unsigned(x.size - 1)]
     if pairs < middle:
-        top = x[1] - inward[0] * top
+        x[0], top = top, given[1] - inward[0] * top
     for distance in range(pairs, 1, -1):
         i, j = unsigned(middle - distance), unsigned(middle + distance)
         x[i], x[j] = top, bottom
-        top = x[unsigned(middle - distance + 1)] - inward[i] * top
-        bottom = x[unsigned(middle + distance - 1)] - inward[j] * bottom
+        top = given[unsigned(middle - distance + 1)] - inward[i] * top
+        bottom = given[unsigned(middle + distance - 1)] - inward[j] * bottom
     if pairs:
         x[middle - 1], x[middle + 1] = top, bottom
-        top = x[middle] - inward[middle - 1] * top - inward[middle + 1] * bottom
+        top = given[middle] - inward[middle - 1] * top - inward[middle + 1] * bottom
     top = bottom = x[middle] = top * inverse[middle]
     for distance in range(1, pairs + 1):
         i, j = unsigned(middle - distance), unsigned(middle + distance)
@@ -75,7 +75,7 @@ def substitute(inward: Vector, inverse: Vector, outward: Vector, x: Vector) -> N
 @kernel
 def solve(factors: Matrix, x: Vector) -> None:
     """Overwrite the right-hand side `x` with A⁻¹ x."""
-    substitute(factors[0], factors[1], factors[2], x)
+    substitute(factors[0], factors[1], factors[2], x, x)
 
 
 @kernel
@@ -84,7 +84,7 @@ def solve_b(factors: Matrix, x: Vector, x_b: Vector, bands_b: Matrix) -> None:
 
     `x` is the solution, and λ overwrites `x_b`.
     """
-    substitute(factors[2], factors[1], factors[0], x_b)
+    substitute(factors[2], factors[1], factors[0], x_b, x_b)
     add_outer(-1.0, x_b, x, bands_b)
 
 

@@ -10,7 +10,7 @@ from aad_kernels.maths.lane_type import LANES
 from aad_kernels.maths.lanes import Lanes, add_to, load, splat, store, total, where
 from aad_kernels.paths.shapes import EXP, shape
 
-LINEAR, MULTIPLY, DIVIDE, MAXIMUM, MINIMUM, FIT = range(8, 14)
+LINEAR, MULTIPLY, DIVIDE, MAXIMUM, MINIMUM, FIT = range(16, 22)
 
 
 @inline
@@ -23,21 +23,36 @@ def affine(places: Indices, coefficients: Vector, bias: int, stop: int, values: 
 
 
 @inline
-def _term_b(
-    coefficient: float, source: Vector, place_b: int, low: int, high: int, seed: Vector, values_b: Matrix
-) -> Lanes:
-    """Adjoint of one coefficient times one row; returns the coefficient's."""
-    product = splat(0.0)
-    if place_b < 0:
-        for n in range(low, high, LANES):
-            product += load(seed, n) * load(source, n)
-    else:
+def _spread(coefficient: float, place_b: int, low: int, high: int, seed: Vector, values_b: Matrix) -> None:
+    if place_b >= 0:
         source_b = values_b[unsigned(place_b)]
         for n in range(low, high, LANES):
+            add_to(source_b, n, coefficient * load(seed, n))
+
+
+@inline
+def _products(
+    places: Indices, start: int, stop: int, low: int, high: int, values: Matrix, seed: Vector, coefficients_b: Vector
+) -> None:
+    """Add each term's row times `seed` to its coefficient's adjoint. Three rows share each load of the seed."""
+    for t in range(start, stop, 3):
+        first, second, third = (
+            values[places[t]],
+            values[places[min(t + 1, stop - 1)]],
+            values[places[min(t + 2, stop - 1)]],
+        )
+        a = b = c = splat(0.0)
+        for n in range(low, high, LANES):
             weight = load(seed, n)
-            product += weight * load(source, n)
-            add_to(source_b, n, coefficient * weight)
-    return total(product)
+            a += weight * load(first, n)
+            if t + 1 < stop:
+                b += weight * load(second, n)
+                c += weight * load(third, n)
+        coefficients_b[t] += total(a)
+        if t + 1 < stop:
+            coefficients_b[t + 1] += total(b)
+        if t + 2 < stop:
+            coefficients_b[t + 2] += total(c)
 
 
 @kernel
@@ -65,13 +80,9 @@ def linear_b(
         for n in range(low, high, LANES):
             bias_b += load(out_b, n)
         coefficients_b[0] += total(bias_b)
+        _products(places, 1, coefficients.size, low, high, values, out_b, coefficients_b)
     for t in range(1, coefficients.size):
-        if coefficients_b.size:
-            coefficients_b[t] += _term_b(coefficients[t], values[places[t]], places_b[t], low, high, out_b, values_b)
-        elif places_b[t] >= 0:
-            source_b = values_b[places_b[t]]
-            for n in range(low, high, LANES):
-                add_to(source_b, n, coefficients[t] * load(out_b, n))
+        _spread(coefficients[t], places_b[t], low, high, out_b, values_b)
 
 
 @kernel
@@ -116,24 +127,42 @@ def shaped_sum_b(
     values_b: Matrix,
     coefficients_b: Vector,
 ) -> None:
-    """Adjoint of `shaped_sum`."""
-    for group in range(coefficients.size // span):
-        first = group * span
-        weight, weight_b, bias_b = coefficients[first], splat(0.0), splat(0.0)
+    """Adjoint of `shaped_sum`. `coefficients_b` is empty if they are constants. `work` is a row of scratch."""
+    for first in range(0, coefficients.size, span):
+        # The first two terms, which are often all, go in one pass with the shape.
+        one, two = first + 2, min(first + 3, first + span - 1)
+        x, y, weight = values[places[one]], values[places[two]], coefficients[first]
+        x_b, y_b = values_b[max(places_b[one], 0)], values_b[max(places_b[two], 0)]
+        to_x, to_y, taped = places_b[one] >= 0, places_b[two] >= 0 and span > 3, code == EXP and tape.shape[0] > 0
+        on_x, on_y, saved = coefficients[one], coefficients[two], tape[first // span] if taped else work
+        weight_b = bias_b = on_x_b = on_y_b = splat(0.0)
         for n in range(low, high, LANES):
-            if code == EXP and tape.shape[0]:
-                value = slope = load(tape[group], n)
+            if taped:
+                value = slope = load(saved, n)
             else:
                 value, slope = shape(code, affine(places, coefficients, first + 1, first + span, values, n))
             seed = load(out_b, n)
             argument_b = weight * seed * slope
             weight_b += seed * value
             bias_b += argument_b
-            store(work, n, argument_b)
-        coefficients_b[first] += total(weight_b)
-        coefficients_b[first + 1] += total(bias_b)
-        for t in range(first + 2, first + span):
-            coefficients_b[t] += _term_b(coefficients[t], values[places[t]], places_b[t], low, high, work, values_b)
+            on_x_b += argument_b * load(x, n)
+            if to_x:
+                add_to(x_b, n, on_x * argument_b)
+            if span > 3:
+                on_y_b += argument_b * load(y, n)
+            if to_y:
+                add_to(y_b, n, on_y * argument_b)
+            if span > 4:
+                store(work, n, argument_b)
+        for t in range(first + 4, first + span):
+            _spread(coefficients[t], places_b[t], low, high, work, values_b)
+        if coefficients_b.size:
+            coefficients_b[first] += total(weight_b)
+            coefficients_b[first + 1] += total(bias_b)
+            coefficients_b[one] += total(on_x_b)
+            if span > 3:
+                coefficients_b[two] += total(on_y_b)
+            _products(places, first + 4, first + span, low, high, values, work, coefficients_b)
 
 
 @kernel

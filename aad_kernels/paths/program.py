@@ -7,11 +7,13 @@ depend on parameters. `places[0]` and `places[1]` say where each term's row and 
 
 from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_kernels.jit import kernel
+from aad_kernels.maths.lane_type import LANES
+from aad_kernels.maths.lanes import store
 from aad_kernels.paths.operations import LINEAR, binary, binary_b, linear, linear_b, shaped_sum, shaped_sum_b
 
 CODE, START, STOP, SPAN, OUT, OUT_B, TAPE, VARIES = range(8)
 # Long rows are taken in parts that stay in the first cache.
-_CHUNK = 528
+_CHUNK = 17 * LANES
 
 
 @kernel
@@ -51,22 +53,19 @@ def run_b(
             if operation[OUT_B] < 0:
                 continue
             own, own_b, out_b = places[0, start:stop], places[1, start:stop], values_b[operation[OUT_B]]
-            terms, terms_b = coefficients[start:stop], coefficients_b[start:stop]
+            terms, terms_b = coefficients[start:stop], coefficients_b[start : stop if operation[VARIES] else start]
             if code < LINEAR:
                 saved = tape[operation[TAPE] :] if operation[TAPE] >= 0 else tape[:0]
                 shaped_sum_b(
                     code, operation[SPAN], own, own_b, terms, low, high, values, saved, work, out_b, values_b, terms_b
                 )
             elif code == LINEAR:
-                linear_b(
-                    own, own_b, terms, low, high, values, out_b, values_b, terms_b if operation[VARIES] else terms_b[:0]
-                )
+                linear_b(own, own_b, terms, low, high, values, out_b, values_b, terms_b)
             else:
                 left_b, right_b = (
                     values_b[own_b[0]] if own_b[0] >= 0 else work,
                     values_b[own_b[1]] if own_b[1] >= 0 else work,
                 )
                 binary_b(code, low, high, values[own[0]], values[own[1]], out_b, left_b, right_b)
-            used = out_b[low:high]
-            for n in range(used.size):
-                used[n] = 0.0
+            for n in range(low, high, LANES):
+                store(out_b, n, 0.0)

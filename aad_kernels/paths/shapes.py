@@ -5,9 +5,9 @@ from aad_kernels.maths.elementary import exp, log_of_normal
 from aad_kernels.maths.lanes import Lanes, splat, sqrt, where
 from aad_kernels.maths.normal import normal_cdf_and_pdf
 
-# exp(x); √x; x⁺; x⁺ with its kink rounded over [-1, 1]; a rise from 0 to 1 over [-1, 1]; (1 - x²)² on [-1, 1];
+# exp(x); x²; √x; x⁺; x⁺ with its kink rounded over [-1, 1]; a rise from 0 to 1 over [-1, 1]; (1 - x²)² on [-1, 1];
 # -log Φ(-x), which makes a unit exponential of a normal; and 1{x > 0}, whose jump has no slope.
-EXP, ROOT, POSITIVE, ROUNDED, STEP, BUMP, HAZARD, INDICATOR = range(8)
+EXP, SQUARE, ROOT, POSITIVE, ROUNDED, STEP, BUMP, HAZARD, INDICATOR = range(9)
 
 
 @inline
@@ -18,6 +18,8 @@ def shape(code: int, x: Lanes) -> tuple[Lanes, Lanes]:
         return value, value
     if code == POSITIVE:
         return where(x <= 0.0, 0.0, x), where(x > 0.0, 1.0, 0.0)
+    if code == SQUARE:
+        return x * x, 2.0 * x
     if code == ROOT:
         value = sqrt(x)
         return value, 0.5 / value

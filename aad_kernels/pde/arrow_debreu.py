@@ -19,7 +19,7 @@ def roll_forward(runs: Runs, first: int, bands: Cube, factors: Cube, prices: Mat
                 prices[k + 1, n] = prices[k, n]
         for step in range(runs.first_step[r], runs.first_step[r + 1]):
             saved = tape[min(runs.first_step[-1] - runs.first_step[r + 1] + step - runs.first_step[r], len(tape) - 1)]
-            forward_step(bands[k], factors[runs.matrix[r]], runs.dt[r], prices[k + 1], saved)
+            forward_step(bands[k], factors[runs.matrix[r]], runs.dt[r], runs.theta[r], prices[k + 1], saved)
 
 
 @kernel

@@ -110,7 +110,9 @@ def roll_back_b(
             boundary_b = edges_b[2 * step : 2 * step + 2]
             for s in range(runs.last_live[r], runs.first_live[r] - 1, -1):
                 top -= 1
-                theta_step_b(generator, solver, runs.dt[r], tape[top], work, values_b[s], generator_b, boundary_b)
+                theta_step_b(
+                    generator, solver, runs.dt[r], runs.theta[r], tape[top], work, values_b[s], generator_b, boundary_b
+                )
         for e in range(runs.first_event[r + 1] - 1, runs.first_event[r] - 1, -1):
             kept = events.action[e] >= EXERCISE
             top -= kept

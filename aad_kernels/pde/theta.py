@@ -2,13 +2,23 @@
 
     V' = V + L⁻¹ dt D V,    L = I - θ dt D,    so that    V' - V = dt D (θ V' + (1 - θ) V).
 
-`bands` holds D and `factors` those of L. The last form shows the adjoint of D: dt (L⁻ᵀ V'_b) times the
-θ-weighted value, which is all that a step has to save.
+`bands` holds D and `factors` those of L. The last form shows the adjoint of D: dt (L⁻ᵀ V'_b) times the θ-weighted
+value, which is all that a step has to save. That value is L⁻¹ V, so unless θ is too small to divide by, a step is one
+solve and needs no product with D.
 """
 
 from aad_kernels.arrays import Matrix, Vector
-from aad_kernels.jit import kernel
+from aad_kernels.jit import inline, kernel
 from aad_kernels.maths.tridiagonal import add_outer, solve, substitute
+
+_LEAST_DIVISOR = 0.25
+
+
+@inline
+def _extrapolate(theta: float, weighted: Vector, value: Vector) -> None:
+    inverse = 1.0 / theta
+    for n in range(value.size):
+        value[n] += inverse * (weighted[n] - value[n])
 
 
 @kernel
@@ -22,6 +32,11 @@ def theta_step(
     """
     lower, diagonal, upper = bands[0], bands[1], bands[2]
     last = value.size - 1
+    if theta >= _LEAST_DIVISOR and not edges.size:
+        weighted = saved if saved.size else work
+        substitute(factors[0], factors[1], factors[2], value, weighted)
+        _extrapolate(theta, weighted, value)
+        return
     for n in range(last - 1):
         work[n + 1] = dt * (lower[n + 1] * value[n] + diagonal[n + 1] * value[n + 1] + upper[n + 1] * value[n + 2])
     if edges.size:
@@ -38,13 +53,14 @@ def theta_step(
 
 
 @kernel
-def forward_step(bands: Matrix, factors: Matrix, dt: float, prices: Vector, saved: Vector) -> None:
+def forward_step(bands: Matrix, factors: Matrix, dt: float, theta: float, prices: Vector, saved: Vector) -> None:
     """Step Arrow-Debreu prices forward by dt, in place: ψ' = ψ + dt Dᵀ L⁻ᵀ ψ. `saved` receives L⁻ᵀ ψ."""
     lower, diagonal, upper = bands[0], bands[1], bands[2]
     last = prices.size - 1
-    for n in range(prices.size):
-        saved[n] = prices[n]
-    substitute(factors[2], factors[1], factors[0], saved)
+    substitute(factors[2], factors[1], factors[0], prices, saved)
+    if theta >= _LEAST_DIVISOR:
+        _extrapolate(theta, saved, prices)
+        return
     for n in range(last - 1):
         prices[n + 1] += dt * (upper[n] * saved[n] + diagonal[n + 1] * saved[n + 1] + lower[n + 2] * saved[n + 2])
     prices[0] += dt * (diagonal[0] * saved[0] + lower[1] * saved[1])
@@ -56,6 +72,7 @@ def theta_step_b(
     bands: Matrix,
     factors: Matrix,
     dt: float,
+    theta: float,
     saved: Vector,
     work: Vector,
     value_b: Vector,
@@ -63,7 +80,7 @@ def theta_step_b(
     edges_b: Vector,
 ) -> None:
     """Adjoint of `theta_step`. `value_b` is stepped forward in place."""
-    forward_step(bands, factors, dt, value_b, work)
+    forward_step(bands, factors, dt, theta, value_b, work)
     add_outer(dt, work, saved, bands_b)
     if edges_b.size:
         last = work.size - 1

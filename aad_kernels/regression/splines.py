@@ -7,8 +7,8 @@ zero, so the work is done on each cell's powers of t, the place within the cell.
 from aad_kernels.arrays import Cube, Matrix, Vector, unsigned
 from aad_kernels.jit import inline, kernel
 from aad_kernels.maths.cholesky import cholesky, cholesky_solve
-from aad_kernels.maths.lane_type import LANES
-from aad_kernels.maths.lanes import add_to, lane_starts, load
+from aad_kernels.maths.lane_type import LANES, NARROW
+from aad_kernels.maths.lanes import lane_starts, load_narrow, store
 from aad_kernels.regression import RANK_TOLERANCE
 
 REACH = 2.5
@@ -156,7 +156,7 @@ def spline_design(u: Matrix, level: Vector, tilt: Matrix, design: Matrix) -> Non
 
 @kernel
 def spline_project(u: Matrix, level: Vector, tilt: Matrix, features: Matrix, work: Matrix, sums: Matrix) -> None:
-    """Add that design times featuresᵀ to sums[function, feature], whose rows are padded to whole lanes.
+    """Add that design times featuresᵀ to sums[function, feature], whose rows are padded to a multiple of NARROW.
 
     The features of LANES paths are turned to lie along the lanes, in work[LANES, feature].
     """
@@ -167,7 +167,8 @@ def spline_project(u: Matrix, level: Vector, tilt: Matrix, features: Matrix, wor
         for n in range(LANES):
             path = unsigned(first + n)
             cell, values = _functions(u[0, path], level[path], tilt[0, path] if tilt.size else 0.0, len(sums) - 3)
-            for start in lane_starts(sums.shape[1]):
-                own = load(work[n], start)
+            for start in range(0, sums.shape[1], NARROW):
+                own = load_narrow(work[n], start)
                 for j in range(4):
-                    add_to(sums[cell + unsigned(j)], start, values[j] * own)
+                    row = sums[cell + unsigned(j)]
+                    store(row, start, load_narrow(row, start) + values[j] * own)

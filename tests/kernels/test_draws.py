@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 from aad_kernels import kernel
+from aad_kernels.maths.lane_type import LANES
 from aad_kernels.maths.lanes import splat, store, to_float
 from aad_kernels.paths.draws import normals, philox
 
@@ -28,7 +29,7 @@ def words(counter, key, out):
     ],
 )
 def test_philox_known_answers(counter, key, expected):
-    words(np.array(counter), key, out := np.empty((4, 16)))
+    words(np.array(counter), key, out := np.empty((4, LANES)))
     assert out[:, 0].tolist() == expected
 
 
@@ -42,7 +43,7 @@ def test_normals_are_standard_and_independent():
 
 
 def test_a_path_depends_only_on_its_seed_and_number():
-    whole, part, mirrored, other = np.empty((5, 64)), np.empty((3, 16)), np.empty((5, 64)), np.empty((5, 64))
+    whole, part, mirrored, other = np.empty((5, 64)), np.empty((3, 32)), np.empty((5, 64)), np.empty((5, 64))
     for arguments in [
         (1, 0, 0, False, whole),
         (1, 0, 21, False, part),
@@ -50,7 +51,7 @@ def test_a_path_depends_only_on_its_seed_and_number():
         (2, 0, 0, False, other),
     ]:
         normals(*arguments)
-    assert np.array_equal(part, whole[:3, 21:37])
+    assert np.array_equal(part, whole[:3, 21:53])
     assert np.array_equal(mirrored[:, ::2], whole[:, :32])
     assert np.array_equal(mirrored[:, 1::2], -whole[:, :32])
     assert not np.isin(other, whole).any()

@@ -48,7 +48,10 @@ OVERNIGHT = Leg(
     DATES[:-1], DATES[1:], DATES[1:] + 0.01, growth=[1.01, 1, 1], known_until=[0, 0.7, 1.7], compounded=True
 )
 SWAPS = SWAP, Swap(OVERNIGHT, OVERNIGHT, 0.03, side="receive", notional=700)
-OPTIONS = Bermudan(replace(SWAP, side="receive", rate=0.037), [0.99, 1.99, 2.99]), Swaption(replace(SWAP.after(2), notional=400), position="short")
+OPTIONS = (
+    Bermudan(replace(SWAP, side="receive", rate=0.037), [0.99, 1.99, 2.99]),
+    Swaption(replace(SWAP.after(2), notional=400), position="short"),
+)
 TIMES = np.linspace(0.4, 4, 10)
 PATHWISE, REGRESSION = MonteCarlo(1000, batches=4), Regression(500, batches=2, degree=2)
 

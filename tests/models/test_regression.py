@@ -63,7 +63,7 @@ CASES = {
     "far strike": (HULL_WHITE, Bermudan(replace(SWAP, rate=0.2, side="receive"))),
     "exercise today": (HULL_WHITE, Bermudan(Swap.regular(0, 3, 0.02))),
 }
-SMALL = Regression(500, batches=2, splines=8, degree=2, steps=4)
+SMALL = Regression(500, seed=1, batches=2, splines=8, degree=2, steps=4)
 
 
 @pytest.mark.parametrize("case", CASES)
@@ -73,7 +73,7 @@ SMALL = Regression(500, batches=2, splines=8, degree=2, steps=4)
 )
 def test_both_modes_equal_differences_of_the_whole_program(case, options):
     method = replace(SMALL, **options)
-    taped = assert_adjoint(*CASES[case], method, size=6e-8, tolerance=1e-5)
+    taped = assert_adjoint(*CASES[case], method, size=1e-8, tolerance=1e-5)
     tapeless = greeks(*CASES[case], replace(method, tapeless=True))
     for one, other in [(taped, tapeless), *zip(taped.named.values(), tapeless.named.values(), strict=True)]:
         assert one.value == other.value

@@ -125,7 +125,7 @@ class Cva(Parametric):
             for into, parts in zip((values, paid), own, strict=True):
                 for rows, row in zip(into, self._held(program, i, position_sign(option.position), parts), strict=True):
                     rows.append(row)
-        net = program.linear(_padded(values), 1.0, lazy=True)
+        net = np.array([program.sum([(row, 1.0) for row in rows]) for rows in values])
         if self.collateral:
             kept = program.linear(np.column_stack([net, program.linear(_padded(paid), 1.0)]), np.array([1.0, -1.0]))
             net = self.collateral.uncovered(program, self.times, net, kept, deflators[steps])

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from aad_kernels.arrays import Indices, Matrix, Vector
-from aad_kernels.paths.operations import MULTIPLY
-from aad_kernels.paths.shapes import EXP, ROOT
+from aad_kernels.paths.shapes import EXP, ROOT, SQUARE
 from aad_models import checks
 from aad_models.curves import Curve
 from aad_models.errors import InputError, warn
@@ -89,8 +88,8 @@ def survival_rows(paths: G2Paths, intensity: CirIntensity, hazard: Curve) -> Ind
     program, times, halves = paths.program, paths.times, 0.5 * np.diff(paths.times)
     decay, span, span_slope = decays(np.array([intensity.reversion]), halves)[..., 0]
     pace = intensity.reversion * intensity.mean - 0.25 * intensity.vol**2
-    start, rows = program.reserve(2), program.reserve(halves.size, 5)
-    z, integral = np.append(start[0], rows[:, 3]), np.append(start[1], rows[:, 4])
+    start, rows = program.reserve(2), program.reserve(halves.size, 4)
+    z, integral = np.append(start[0], rows[:, 2]), np.append(start[1], rows[:, 3])
 
     def start_b(adjoints: Adjoints, gradient: Gradient) -> None:
         gradient["intensity initial"][:, 0] += adjoints.bias[:, 0]
@@ -112,11 +111,10 @@ def survival_rows(paths: G2Paths, intensity: CirIntensity, hazard: Curve) -> Ind
     program.linear(np.full((2, 1), ABSENT), 0.0, np.array([intensity.initial, 0.0]), start_b, start)
     program.shaped(ROOT, z[:-1, None], decay[:, None], pace * span, 1.0, half_step_b, rows=rows[:, 0])
     shocks = np.column_stack([np.ones(halves.size), 0.5 * intensity.vol * paths.root[:, 2]])
-    program.linear(np.column_stack([rows[:, 0], program.normals]), shocks, 0.0, shock_b, rows[:, 1])
-    program.binary(MULTIPLY, rows[:, 1], rows[:, 1], rows[:, 2])
-    program.linear(rows[:, 2:3], decay[:, None], pace * span, half_step_b, rows[:, 3])
+    program.shaped(SQUARE, np.column_stack([rows[:, 0], program.normals]), shocks, 0.0, 1.0, shock_b, rows=rows[:, 1])
+    program.linear(rows[:, 1:2], decay[:, None], pace * span, half_step_b, rows[:, 2])
     trapezoid = np.column_stack([np.ones(halves.size), halves, halves])
-    program.linear(np.column_stack([integral[:-1], z[:-1], z[1:]]), trapezoid, rows=rows[:, 4])
+    program.linear(np.column_stack([integral[:-1], z[:-1], z[1:]]), trapezoid, rows=rows[:, 3])
 
     log_bond, slopes = intensity.log_bond(times)
     log_shift = hazard.log_discount(times) - log_bond

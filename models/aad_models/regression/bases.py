@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aad_kernels.arrays import Matrix, Vector
-from aad_kernels.maths.lane_type import LANES
+from aad_kernels.maths.lane_type import LANES, NARROW
 from aad_kernels.maths.lanes import padded
 from aad_kernels.regression import polynomials, splines
 from aad_kernels.regression.standardise import standardise, standardise_b
@@ -90,7 +90,7 @@ class Projection:
     def project(self, u: Matrix, level: Vector, tilt: Matrix, features: Matrix) -> Matrix:
         """[function, feature]: the sum over paths of (level φ + Σ tilt ∂φ/∂u) times each feature."""
         if self._basis.degree is None:
-            sums, work = (aligned(rows, padded(len(features))) for rows in (self.alpha.size, LANES))
+            sums, work = (aligned(rows, padded(len(features), NARROW)) for rows in (self.alpha.size, LANES))
             splines.spline_project(u, level, tilt, features, work, sums)
             return sums[:, : len(features)]
         self.kernels.design(u, level, tilt, design := np.zeros((self.alpha.size, level.size)))

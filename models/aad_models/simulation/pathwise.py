@@ -19,7 +19,7 @@ from aad_models.simulation.method import Outcome, Sampled
 from aad_models.valuation import Result
 
 # A tile's rows should fit the second cache, and a call into the kernel should take some milliseconds at most.
-_TILE_NUMBERS, _WIDEST, _CALL_TERMS = 100_000, 400, 20_000_000
+_TILE_NUMBERS, _WIDEST, _CALL_TERMS = 100_000, 352, 20_000_000
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class _Tiles:
         # The width is the same with an adjoint and without, so that the value is too.
         numbers = code.program.given + code.rows.size + (source.tape if source else 0)
         widest = max(
-            min(max(_TILE_NUMBERS // numbers, 32 if source else 128), _WIDEST), source.least_width if source else 0
+            min(max(_TILE_NUMBERS // numbers, 32 if source else 320), _WIDEST), source.least_width if source else 0
         )
         tiles = -(-max(self._sizes) // widest)
         self._width = padded(-(-max(self._sizes) // tiles))

@@ -42,7 +42,7 @@ class Source(ABC):
     size: int
     tape: int = 0
     # The fewest paths that are worth a call.
-    least_width: int = 16
+    least_width: int = 1
 
     @abstractmethod
     def forward(self, z: Matrix, out: Matrix, tape: Vector) -> None:
@@ -189,6 +189,8 @@ class Program:
 
     def sum(self, terms: list[tuple[int, float]], bias: float = 0.0) -> int:
         """One row: bias + Σ coefficient · row, with constant coefficients."""
+        if len(terms) == 1 and terms[0][1] == 1.0 and not bias:
+            return terms[0][0]
         return self._single(LINEAR, 0, [(ABSENT, bias), *terms])
 
     def apply(self, code: int, terms: list[tuple[int, float]], bias: float = 0.0, weight: float = 1.0) -> int:

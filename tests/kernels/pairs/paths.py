@@ -1,11 +1,12 @@
 import numpy as np
 
 from aad_kernels.maths import cholesky as factorisation
+from aad_kernels.maths.lane_type import LANES
 from aad_kernels.paths import euler, operations, program, shapes
 from aad_kernels.rates import libor_market
 from tests.kernels.pairs import Case, pair
 
-N = 32
+N = 2 * LANES
 SMALL_STEP = {"step": 1e-6, "tolerance": 1e-7}
 
 
@@ -23,9 +24,9 @@ def linear(random, _):
     return Case(operations.linear, operations.linear_b, "coefficients values", "out", terms(random, [-1, 2, 0, 2]))
 
 
-@pair(operations.shaped_sum_b, variants=[*((code, 0) for code in range(8)), (shapes.EXP, 2)])
+@pair(operations.shaped_sum_b, variants=[*((code, 0) for code in range(9)), (shapes.EXP, 2)])
 def shaped_sum(random, variant):
-    arguments = terms(random, [-1, -1, 0, 1, -1, -1, 2, 1]) | {"code": variant[0], "span": 4}
+    arguments = terms(random, [-1, -1, 0, 1, 2, -1, -1, 2, 1, 1]) | {"code": variant[0], "span": 5}
     arguments |= {"tape": np.empty((variant[1], N)), "work": np.empty(N)}
     if variant[0] == shapes.ROOT:
         arguments["values"] **= 2
@@ -82,7 +83,7 @@ def libor_paths(random, factors):
     arguments = {"accrual": random.uniform(0.3, 1, 5), "shift": 0.02, "forwards": random.uniform(0.05, 0.2, 5)}
     arguments |= {"vols": random.uniform(0.1, 0.3, (3, 5, factors)), "observed": np.array([0, -1, 6, 10])}
     arguments |= {"z": random.normal(size=(3 * factors, N)), "out": np.empty((13, N))}
-    arguments |= {"tape": np.empty(N * (14 + 4 * factors)), "work": np.zeros((5 + 2 * factors, 16))}
+    arguments |= {"tape": np.empty(N * (14 + 4 * factors)), "work": np.zeros((5 + 2 * factors, LANES))}
     return Case(libor_market.libor_paths, libor_market.libor_paths_b, "forwards vols", "out", arguments)
 
 

@@ -42,7 +42,7 @@ def theta_step(random, variant):
 def forward_step(random, weight):
     def f(bands, factors, dt, prices, saved):
         factor(bands, 1.0, -weight * dt, factors)
-        theta.forward_step(bands, factors, dt, prices, saved)
+        theta.forward_step(bands, factors, dt, weight, prices, saved)
 
     arguments = step_arguments(random, weight) | {"prices": random.normal(size=N), "work": np.empty((2, N))}
     return Case(f, theta.forward_step_b, "bands prices", "prices", arguments)

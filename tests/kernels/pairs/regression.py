@@ -2,10 +2,11 @@ import functools
 
 import numpy as np
 
+from aad_kernels.maths.lane_type import LANES
 from aad_kernels.regression import polynomials, splines, standardise
 from tests.kernels.pairs import Case, pair
 
-N, COUNT = 208, 200
+N, COUNT = 224, 200
 TERMS = np.array([[0, 0], [0, 0], [0, 1], [1, 0], [1, 1], [2, 1]])
 
 
@@ -23,7 +24,7 @@ def standardised(random, _):
 def data(random, states, size):
     arguments = {"terms": TERMS, "u": random.normal(size=(states, N)) * 1.3, "weight": random.uniform(0.5, 1.5, N)}
     arguments |= {"target": random.normal(size=N), "count": COUNT, "gram": np.empty((2, size, size))}
-    work = np.empty((size - 3, 11) if states == 1 else (33, 16))
+    work = np.empty((size - 3, 11) if states == 1 else (33, LANES))
     return arguments | {"work": work, "alpha": random.normal(size=size), "fitted": np.empty(N)}
 
 
