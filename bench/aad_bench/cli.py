@@ -3,6 +3,7 @@
 import json
 import os
 from enum import StrEnum
+from pathlib import Path
 from typing import Annotated, Any
 
 from typer import Argument, Option
@@ -13,6 +14,13 @@ from aad_risk.commands.running import progress, running
 class Format(StrEnum):
     table = "table"
     json = "json"
+
+
+class Sweep(StrEnum):
+    inputs = "inputs"
+    size = "size"
+    dates = "dates"
+    threads = "threads"
 
 
 def _pin(threads: int) -> None:
@@ -26,27 +34,44 @@ def bench(
     threads: Annotated[int, Option(min=1, max=1024, metavar="N", help="Cores for us and for the peers.")] = 1,
     no_bump: Annotated[bool, Option("--no-bump", help="Leave out finite differences, which are slow.")] = False,
     peers: Annotated[bool, Option("--peers", help="Time JAX and QuantLib too.")] = False,
+    sweep: Annotated[
+        Sweep | None, Option(help="Repeat each case with up to ten times as many, or up to --threads.")
+    ] = None,
+    plot: Annotated[Path | None, Option(metavar="PATH", help="Draw the sweep to a .png or .svg file.")] = None,
     output_format: Annotated[Format, Option("--format")] = Format.table,
 ) -> None:
     """Time prices and adjoints, beside bumping and other libraries."""
     _pin(threads)
     with running():
-        from aad_bench.case import Scale
+        from aad_bench import sweeps
         from aad_bench.cases import CASES
         from aad_bench.measure import measure
         from aad_bench.tables import show_results
         from aad_models import checks
+        from aad_models.errors import InputError
+        from aad_risk.extras import require
 
         names = cases or list(CASES)
         for name in names:
             checks.choice("a case", name, CASES)
-        results: list[dict[str, Any]] = []
-        with progress("cases") as advance:
-            for name in names:
-                advance(len(results), len(names))
-                results.append(measure(name, Scale(threads), not no_bump, peers))
+        if plot and not (sweep and plot.suffix.lower() in (".png", ".svg")):
+            raise InputError("--plot needs --sweep, and a file that ends in .png or .svg")
+        if plot:
+            require("matplotlib.figure", "plots", "--plot")
+        runs, results = (
+            [(name, scale) for name in names for scale in sweeps.scales(sweep, threads)],
+            list[dict[str, Any]](),
+        )
+        with progress("runs") as advance:
+            for name, scale in runs:
+                advance(len(results), len(runs))
+                results.append(measure(name, scale, not no_bump, peers and not sweep))
+        if plot and sweep:
+            sweeps.plot_sweep(sweep, results, plot)
         if output_format == Format.json:
             print(json.dumps(results, indent=1))
+        elif sweep:
+            sweeps.show_sweep(sweep, results)
         else:
             show_results(results)
 

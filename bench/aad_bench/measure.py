@@ -66,9 +66,12 @@ def measure(name: str, scale: Scale, bump: bool, peers: bool) -> dict[str, Any]:
         "case": name,
         "inputs": gradient.shape[-1],
         "threads": scale.threads,
+        "scale": scale._asdict(),
         "value": value,
         **{key: times.get(key) for key in ("price_s", "adjoint_s", "bump_s")},
-        "max_error": _error(gradient, case.bump(True)) if bump else None,
+        "max_error": _error(gradient, case.bump(True))
+        if bump and scale.knots * scale.size * scale.dates == 1
+        else None,
         "compile_s": float(sum(compiling)),
         "peak_mb": _peak_mb(case.adjoint),
         "peers": others,

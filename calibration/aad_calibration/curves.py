@@ -46,6 +46,7 @@ class CurveQuotes(Parametric):
     differentiable = ("rates",)
 
     def __post_init__(self) -> None:
+        checks.instance("name", self.name, str)
         book: SwapBook | Iterable[Swap] = self.instruments
         if not isinstance(book, SwapBook):
             swaps = SwapBook(book).swaps

@@ -37,6 +37,7 @@ class CdsQuotes(Parametric):
     differentiable = ("rates", "recovery")
 
     def __post_init__(self) -> None:
+        checks.instance("name", self.name, str)
         book: CdsBook | Iterable[Cds] = self.instruments
         if not isinstance(book, CdsBook):
             contracts = CdsBook(book).contracts

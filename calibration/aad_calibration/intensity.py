@@ -45,6 +45,7 @@ class CdsOptionQuotes(Parametric):
     frozen_forward: bool = False
 
     def __post_init__(self) -> None:
+        checks.flags(self, "frozen_forward")
         checks.instance("vols", self.vols, Vols)
         book: CdsOptionBook | Iterable[CdsOption] = self.options
         if not isinstance(book, CdsOptionBook):
@@ -160,7 +161,7 @@ def calibrate_drift(curve: Fit[Curves] | Curves, model: Model, method: Pde | Non
     checks.instance("the first argument's model", earlier.model, Curves)
     checks.instance("model", model, LinearDrift)
     guess = _first_guess(earlier.model.discounting, model)
-    equations = _Bonds(earlier.model.discounting, guess, method or Pde())
+    equations = _Bonds(earlier.model.discounting, guess, Pde() if method is None else method)
     fitted = newton(
         equations, guess, _TOLERANCE, "check the curve, and that the model's initial rate is near its first"
     )
@@ -187,7 +188,7 @@ def calibrate_intensity(
     vol /= rate ** (1.0 if model.lognormal else 0.5 if isinstance(model, Cir) else 0.0)
     vols = Piecewise(book.expiry, np.full(book.expiry.size, vol))
     guess = _first_guess(hazard, dataclasses.replace(model, vols=vols))  # type: ignore[call-arg]
-    equations = _BondsAndOptions(market, quotes, guess, method or Pde())
+    equations = _BondsAndOptions(market, quotes, guess, Pde() if method is None else method)
     start = StochasticCredit(market.credit.curve, guess, market.credit.recovery, hazard.name)
     advice = "check those quotes; a volatility far below an earlier expiry's cannot be reached, so raise or remove it"
     fitted = newton(equations, start, _TOLERANCE, advice)

@@ -16,7 +16,9 @@ from aad_models.equity.models import BlackScholes, LocalVol
 from aad_models.equity.options import Digital, Option
 from aad_models.equity.path_options import Asian, Barrier, BasketOption
 from aad_models.errors import AadError, AadWarning, CalibrationError, InputError, NumericalError
+from aad_models.flat import FlatPricer
 from aad_models.parameters import Piecewise
+from aad_models.pde.boundary import exercise_boundary
 from aad_models.pde.method import Pde
 from aad_models.pde.model import PdeModel, ShortRateModel
 from aad_models.rates.bond import Bond, BondOption, CallableBond
@@ -78,6 +80,7 @@ __all__ = [
     "Digital",
     "DiscountCurve",
     "Exposure",
+    "FlatPricer",
     "GaussianCopula",
     "HazardCurve",
     "HoLee",
@@ -115,6 +118,7 @@ __all__ = [
     "Vasicek",
     "ZeroCurve",
     "bump",
+    "exercise_boundary",
     "exposure",
     "gamma",
     "greeks",

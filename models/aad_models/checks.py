@@ -102,6 +102,26 @@ def instance(name: str, value: Any, *kinds: type) -> None:
         raise InputError(f"{name} must be a {' or '.join(k.__name__ for k in kinds)}, not a {type(value).__name__}")
 
 
+def flags(owner: Any, *names: str) -> None:
+    """Refuse a field that is not True or False."""
+    for name in names:
+        instance(name, getattr(owner, name), bool, np.bool_)
+
+
+def items(name: str, values: Any) -> tuple[Any, ...]:
+    """The members of a list, or of anything else that can be looped over."""
+    try:
+        each = iter(values)
+    except TypeError:
+        raise InputError(f"{name} must be a list, not a {type(values).__name__}") from None
+    return tuple(each)
+
+
+def is_list(value: Any) -> bool:
+    """Whether `value` has an axis. Unlike `np.ndim`, this takes a ragged list."""
+    return isinstance(value, list | tuple) or np.ndim(value) > 0
+
+
 def affordable(what: str, elements: float, advice: str) -> None:
     """Refuse an array that would be too large, before it is allocated."""
     if elements > MAX_ELEMENTS:

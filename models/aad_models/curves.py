@@ -196,7 +196,7 @@ class CurveSet(Curves):
     projections: tuple[Curve, ...]
 
     def __post_init__(self) -> None:
-        checks.settle(self, projections=tuple(self.projections))
+        checks.settle(self, projections=checks.items("projections", self.projections))
         for curve in (self.discount_curve, *self.projections):
             checks.instance("each curve", curve, Curve)
         if len(self._by_name) <= len(self.projections):

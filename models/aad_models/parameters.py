@@ -87,7 +87,7 @@ def term(name: str, value: Any, *, low: float = -np.inf) -> Term:
     if isinstance(value, Piecewise):
         checks.array(name, value.values, 1, low=low)
         return value
-    if np.ndim(value):
+    if checks.is_list(value):
         raise InputError(f"{name} must be one number, or Piecewise(ends, values) if it changes with time")
     return checks.number(name, value, low=low)
 

@@ -7,11 +7,16 @@ if TYPE_CHECKING:
     from aad_risk.book import Book, read_book, risk
     from aad_risk.conventions import CONVENTIONS, Convention
     from aad_risk.counterparty.run import cva
+    from aad_risk.explaining import explain
     from aad_risk.fixings import Fixings
+    from aad_risk.hedging import hedge
+    from aad_risk.jax_bridge import as_jax
     from aad_risk.market import Market
     from aad_risk.reading.fixings import read_fixings
     from aad_risk.reading.market import read_market
     from aad_risk.reports.cva import CvaReport
+    from aad_risk.reports.explain import ExplainReport
+    from aad_risk.reports.hedges import HedgeReport
     from aad_risk.reports.risk import RiskReport
 
 # Names load on first use, so that `aad --help` waits for neither numba nor QuantLib.
@@ -19,11 +24,16 @@ _HOMES = {
     "book": "Book read_book risk",
     "conventions": "CONVENTIONS Convention",
     "counterparty.run": "cva",
-    "reports.cva": "CvaReport",
+    "explaining": "explain",
     "fixings": "Fixings",
+    "hedging": "hedge",
+    "jax_bridge": "as_jax",
     "market": "Market",
     "reading.fixings": "read_fixings",
     "reading.market": "read_market",
+    "reports.cva": "CvaReport",
+    "reports.explain": "ExplainReport",
+    "reports.hedges": "HedgeReport",
     "reports.risk": "RiskReport",
 }
 
@@ -32,10 +42,15 @@ __all__ = [
     "Book",
     "Convention",
     "CvaReport",
+    "ExplainReport",
     "Fixings",
+    "HedgeReport",
     "Market",
     "RiskReport",
+    "as_jax",
     "cva",
+    "explain",
+    "hedge",
     "read_book",
     "read_fixings",
     "read_market",

@@ -24,6 +24,7 @@ from aad_risk.trades import Position
 
 # Fixed, so that a trade's numbers do not depend on how the work is shared out, and small enough to stay in cache.
 BATCH_SIZE = 1024
+_TASK_BATCHES = 16
 _BOOKS = {Swap: SwapBook, Swaption: SwaptionBook, Cds: CdsBook, CdsOption: CdsOptionBook}
 
 
@@ -92,3 +93,13 @@ def value_batch(batch: Batch, market: Market, reversion: float, adjoint: bool) -
     except AadError as error:
         return error
     return Valued(batch.rows, np.atleast_1d(result.value), quotes, ladders, warnings)
+
+
+def tasks_of(batches: Sequence[Batch]) -> list[list[Batch]]:
+    """Runs of batches that are each worth sending to a worker: some tens of milliseconds."""
+    return [list(batches[first : first + _TASK_BATCHES]) for first in range(0, len(batches), _TASK_BATCHES)]
+
+
+def value_batches(market: Market, reversion: float, adjoint: bool, batches: Sequence[Batch]) -> list[Valued | AadError]:
+    """`value_batch` of each."""
+    return [value_batch(batch, market, reversion, adjoint) for batch in batches]

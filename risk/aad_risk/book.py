@@ -2,15 +2,20 @@
 
 import copy
 import datetime
+import functools
+import itertools
 from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 from aad_models import checks
 from aad_models.errors import AadError, InputError, collected_warnings, warn
-from aad_risk.batches import Batch, Valued, batches_of, curves_for, value_batch
+from aad_models.remote import mapped
+from aad_risk.batches import Batch, Valued, batches_of, curves_for, tasks_of, value_batch, value_batches
 from aad_risk.conventions import Convention
 from aad_risk.credit_trades import CreditTrades
 from aad_risk.fixings import Fixings
+from aad_risk.gamma import gamma_matrices
 from aad_risk.market import Market
 from aad_risk.problems import Problem, Problems
 from aad_risk.rate_trades import RateTrades
@@ -67,16 +72,29 @@ class Book:
     def __repr__(self) -> str:
         return f"Book({self.date}, {len(self):,} trades)"
 
-    def risk(self, market: Market | None = None, *, reversion: float = DEFAULT_REVERSION) -> RiskReport:
+    def risk(
+        self,
+        market: Market | None = None,
+        *,
+        reversion: float = DEFAULT_REVERSION,
+        gamma: bool = False,
+        client: Any = None,
+    ) -> RiskReport:
         """Each trade's value and its risk to every quote, on the book's market or another of the same day.
 
-        `reversion` is the Hull-White mean reversion of Bermudans, as a decimal a year.
+        `reversion` is the Hull-White mean reversion of Bermudans, as a decimal a year. `gamma` adds the book's second
+        derivatives, for two more runs a quote. `client` is a Dask client whose workers share out the trades.
         """
-        return self._report(market, reversion, adjoint=True)
+        report = self._report(market, reversion, True, client)
+        if gamma:
+            report.gammas = gamma_matrices(report, lambda moved: self._report(moved, reversion, True, client))
+        return report
 
-    def price(self, market: Market | None = None, *, reversion: float = DEFAULT_REVERSION) -> RiskReport:
+    def price(
+        self, market: Market | None = None, *, reversion: float = DEFAULT_REVERSION, client: Any = None
+    ) -> RiskReport:
         """The same report with values alone."""
-        return self._report(market, reversion, adjoint=False)
+        return self._report(market, reversion, False, client)
 
     def on(self, market: Market) -> "Book":
         """The same trades on another market of the same day. No schedule is resolved again."""
@@ -96,13 +114,14 @@ class Book:
             raise InputError("the book was resolved under other conventions than this market's; read the book again")
         return market
 
-    def _report(self, market: Market | None, reversion: float, adjoint: bool) -> RiskReport:
+    def _report(self, market: Market | None, reversion: float, adjoint: bool, client: Any) -> RiskReport:
         market, reversion = (
             self.checked_market(market),
             checks.number("the mean reversion", reversion, low=-0.5, high=2.0),
         )
         problems, valued = Problems(self.problems), list[Valued]()
-        work = [(batch, value_batch(batch, market, reversion, adjoint)) for batch in self.batches]
+        outcomes = mapped(functools.partial(value_batches, market, reversion, adjoint), tasks_of(self.batches), client)
+        work = list(zip(self.batches, itertools.chain.from_iterable(outcomes), strict=True))
         for batch, outcome in work:
             if isinstance(outcome, Valued):
                 valued.append(outcome)
@@ -191,7 +210,11 @@ def risk(
     fixings: Fixings | Source | None = None,
     *,
     reversion: float = DEFAULT_REVERSION,
+    gamma: bool = False,
     keep_going: bool = False,
+    client: Any = None,
 ) -> RiskReport:
     """What `aad risk` does: each trade's value and its risk to every quote, from files or DataFrames."""
-    return read_book(trades, market, fixings, keep_going=keep_going).risk(reversion=reversion)
+    return read_book(trades, market, fixings, keep_going=keep_going).risk(
+        reversion=reversion, gamma=gamma, client=client
+    )

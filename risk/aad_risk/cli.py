@@ -6,7 +6,9 @@ from typing import Annotated
 import typer
 
 from aad_risk.commands.cva import cva
+from aad_risk.commands.decisions import explain, hedge
 from aad_risk.commands.risk import risk
+from aad_risk.commands.warmup import warmup
 
 
 def _version(asked: bool) -> None:
@@ -33,7 +35,7 @@ def application() -> typer.Typer:
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
-    for command in (risk, cva):
+    for command in (risk, hedge, explain, cva, warmup):
         app.command()(command)
     for entry in metadata.entry_points(group="aad.commands"):
         app.command(entry.name)(entry.load())

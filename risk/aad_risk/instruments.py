@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from datetime import date
+from datetime import date, timedelta
 from typing import Literal
 
 import numpy as np
@@ -14,6 +14,7 @@ from aad_models.credit.models import recovery_block
 from aad_models.errors import InputError
 from aad_models.rates.swap import Swap
 from aad_models.rates.swap_book import SwapBook
+from aad_models.rates.swaption import Swaption, SwaptionBook
 from aad_models.rates.swaption_market import SwaptionVols
 from aad_risk.conventions import Convention
 from aad_risk.credits import credit_quotes
@@ -104,6 +105,10 @@ class Instruments:
             )
         return name if self.conventions[name].overnight else self.overnight(self.conventions[name].currency)
 
+    def currency(self, name: str) -> str:
+        """That of a rate curve or a credit."""
+        return self.conventions[self.discounting(name)].currency
+
     def credit_named(self, text: str) -> str:
         """The credit that `text` names, in any letter case."""
         if (name := self._credit_names.get(text.casefold())) is None:
@@ -124,6 +129,19 @@ class Instruments:
         if name not in self._vols:
             self._vols[name] = self._matrix(name)
         return self._vols[name]
+
+    def swaptions(self, curve: str) -> SwaptionBook:
+        """A payer swaption, with no strike yet, for each volatility of a curve that expires after today."""
+        vols, scheduler = self.option_vols(curve), Scheduler(curve, self.conventions[curve], self.today)
+        swaptions, labels = [], []
+        for quote, expiry in zip(
+            self.block(f"{curve} vols"), np.repeat(vols.expiries, vols.values.shape[1]).tolist(), strict=True
+        ):
+            if expiry > 0.0 and quote.tenor:
+                start = scheduler.convention.spot(self.today + timedelta(round(365 * expiry)))
+                swaptions.append(Swaption(scheduler.par_swap(start, quote.tenor, 0.0), expiry))
+                labels.append(f"{quote.expiry} into {quote.tenor}")
+        return SwaptionBook(swaptions, labels)
 
     def _matrix(self, curve: str) -> SwaptionVols:
         name, days = f"{curve} vols", self.conventions[curve if curve in self.curves else self.discounting(curve)].days

@@ -33,7 +33,7 @@ class GaussianCopula(Parametric):
     correlation: Correlation
 
     def __post_init__(self) -> None:
-        credits = tuple(self.credits)
+        credits = checks.items("credits", self.credits)
         checks.settle(self, credits=credits, correlation=Correlation.of(self.correlation, len(credits)))
         for credit in credits:
             checks.instance("each credit", credit, Credit)
@@ -139,7 +139,7 @@ class NthToDefault:
     def __post_init__(self) -> None:
         checks.instance("premium", self.premium, Leg)
         checks.choice("side", self.side, ["buy", "sell"])
-        checks.settle(self, legs=(self.legs,) if isinstance(self.legs, str) else tuple(self.legs))
+        checks.settle(self, legs=(self.legs,) if isinstance(self.legs, str) else checks.items("legs", self.legs))
         for leg in self.legs or [""]:
             checks.choice("each of the legs", leg, ["loss", "premium", "accrual"])
         checks.settle(self, n=checks.count("n", self.n, 1, 2000), rate=checks.number("rate", self.rate))

@@ -41,6 +41,7 @@ class Cds:
     settlement: float = 0.0
 
     def __post_init__(self) -> None:
+        checks.flags(self, "accrues")
         checks.instance("premium", self.premium, Leg)
         checks.choice("side", self.side, ["buy", "sell"])
         checks.settle(self, rate=checks.number("rate", self.rate), notional=checks.positive("notional", self.notional))
@@ -107,7 +108,7 @@ class CdsBook:
     """Default swaps on one credit. `price` and `greeks` give a value and a ladder for each, in one pass."""
 
     def __init__(self, contracts: Iterable[Cds], ids: Iterable[Any] | None = None) -> None:
-        self.contracts = tuple(contracts)
+        self.contracts = checks.items("the contracts", contracts)
         self.ids = row_labels(ids, self.contracts)
         for contract in self.contracts:
             checks.instance("each trade of a CdsBook", contract, Cds)

@@ -59,7 +59,7 @@ class CdsOptionBook:
     """Options on one credit. `price` and `greeks` give a value and a ladder for each, in one pass."""
 
     def __init__(self, options: Iterable[CdsOption], ids: Iterable[Any] | None = None) -> None:
-        self.options = tuple(options)
+        self.options = checks.items("the options", options)
         self.ids = row_labels(ids, self.options)
         for option in self.options:
             checks.instance("each trade of a CdsOptionBook", option, CdsOption)

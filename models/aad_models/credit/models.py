@@ -62,6 +62,7 @@ class StochasticCredit(Parametric):
     differentiable = ("recovery",)
 
     def __post_init__(self) -> None:
+        checks.instance("name", self.name, str)
         checks.instance("curve", self.curve, Curves)
         checks.instance("intensity", self.intensity, ShortRateModel)
         if shared := self.curve.blocks().keys() & self.intensity.blocks().keys():

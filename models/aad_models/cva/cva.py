@@ -54,7 +54,7 @@ class Cva(Parametric):
     differentiable = ("quantities",)
 
     def __post_init__(self) -> None:
-        trades = tuple(self.trades)
+        trades = checks.items("trades", self.trades)
         checks.settle(
             self,
             trades=trades,

@@ -1,5 +1,6 @@
 """Exposure profiles, from the same paths as the adjustment and its sensitivities."""
 
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ from aad_kernels.paths.shapes import POSITIVE
 from aad_models import checks
 from aad_models.cva.cva import Cva
 from aad_models.cva.model import RatesAndCredit
-from aad_models.simulation.method import Sampled
+from aad_models.simulation.method import Outputs, Sampled
 from aad_models.valuation import Result, blocks_of, check_finite
 
 
@@ -37,6 +38,14 @@ class Exposure:
         return marginal * (self.result.value / total)  # type: ignore[no-any-return]
 
 
+def _write(model: RatesAndCredit, cva: Cva, method: Sampled) -> Outputs:
+    paths = method.simulate(model, cva.dates(model))
+    rows = cva.rows(paths)
+    return Outputs(
+        paths.program, [rows.cva], [*rows.exposures, *paths.program.shaped(POSITIVE, rows.values[:, None], -1.0)]
+    )
+
+
 def exposure(model: RatesAndCredit, cva: Cva, method: Sampled, *, quantile: float = 0.95) -> Exposure:
     """What `greeks(model, cva, method)` gives, with the exposure profiles."""
     checks.instance("model", model, RatesAndCredit)
@@ -44,10 +53,7 @@ def exposure(model: RatesAndCredit, cva: Cva, method: Sampled, *, quantile: floa
     checks.instance("method", method, Sampled)
     quantile, count = checks.number("quantile", quantile, low=0.0, high=1.0), cva.times.size
     with np.errstate(all="ignore"):
-        paths = method.simulate(model, cva.dates(model))
-        rows = cva.rows(paths)
-        owed = paths.program.shaped(POSITIVE, rows.values[:, None], -1.0)
-        found = method.run(paths.program, [rows.cva], blocks_of(model, cva), [*rows.exposures, *owed])
-    check_finite(found.results[0])
+        found = method.run(functools.partial(_write, model, cva), blocks_of(model, cva))
+    check_finite(found.result)
     pfe = np.quantile(found.samples[:count], quantile, axis=1)
-    return Exposure(found.results[0], cva.times, found.means[:count], found.errors[:count], found.means[count:], pfe)
+    return Exposure(found.result, cva.times, found.means[:count], found.errors[:count], found.means[count:], pfe)

@@ -38,7 +38,7 @@ class RatesAndCredit(Parametric):
         for name, kind in (("rates", G2), ("credit", Credit), ("intensity", CirIntensity)):
             checks.instance(name, getattr(self, name), kind)
         given = checks.array(
-            "the wrong-way correlation", self.wrong_way, min(np.ndim(self.wrong_way), 1), low=-1.0, high=1.0
+            "the wrong-way correlation", self.wrong_way, int(checks.is_list(self.wrong_way)), low=-1.0, high=1.0
         )
         checks.settle(self, wrong_way=given if given.ndim else float(given))
         if given.ndim:

@@ -64,6 +64,9 @@ class Asset(PdeModel):
         gradient["spot"] += seeds.sum(axis=1) / self.spot
         self.log_carry_b(times, np.zeros(seeds.shape[:2]), seeds[..., 0], gradient)
 
+    def observable(self, times: Vector, x: Vector) -> Vector:
+        return np.exp(x)
+
     def initial_state(self) -> float:
         return float(np.log(self.spot))
 

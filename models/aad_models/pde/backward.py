@@ -1,11 +1,12 @@
 """Backward induction of a claim, and its adjoint."""
 
 import itertools
+from collections.abc import Iterator
 
 import numpy as np
 
-from aad_kernels.arrays import Matrix
-from aad_kernels.pde.events import NONE, apply_event, apply_event_b
+from aad_kernels.arrays import Matrix, Vector
+from aad_kernels.pde.events import EXERCISE, NONE, apply_event, apply_event_b
 from aad_kernels.pde.induction import roll_back, roll_back_b, tape_length
 from aad_kernels.pde.readout import value_at, value_at_b
 from aad_models import checks
@@ -80,3 +81,18 @@ class BackwardSweep:
             self._claim.edges_b(self._grid, self._plan.step_ends(), edges_b.reshape(-1, 2), gradient)
         self._claim.payoffs_b(amounts_b, table_b, gradient)
         operators.reverse(bands_b, position_b, gradient)
+
+    def gains(self) -> Iterator[tuple[float, Vector]]:
+        """From a tape of one segment: each exercise's time, and what it gains over holding on each node."""
+        runs, timeline, ends, top = self._plan.runs, self._claim.timeline, self._plan.step_ends().tolist(), 0
+        for r in range(runs.dt.size):
+            for e in range(runs.first_event[r], runs.first_event[r + 1]):
+                if timeline.events.action[e] >= EXERCISE:
+                    if timeline.events.action[e] == EXERCISE:
+                        yield float(timeline.times[e]), self._tape[top]
+                    top += 1
+            for step in range(runs.first_step[r], runs.first_step[r + 1]):
+                top += runs.last_live[r] - runs.first_live[r] + 1
+                if runs.each_step[r] != NONE:
+                    yield ends[step], self._tape[top]
+                    top += 1

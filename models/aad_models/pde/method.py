@@ -42,6 +42,7 @@ class Pde(Method):
     checkpoint: bool = False
 
     def __post_init__(self) -> None:
+        checks.flags(self, "checkpoint")
         checks.choice("boundary", self.boundary, ["linear", "values"])
         checks.choice("induction", self.induction, ["backward", "forward"])
         if self.induction == "forward" and (self.checkpoint or self.boundary == "values"):
@@ -77,17 +78,17 @@ class Pde(Method):
             timeline, model.knots(), Stepping(longest, fewest, self.theta, self.rannacher, self.checkpoint)
         )
 
-    def _claim(self, model: Any, product: Any) -> tuple[PdeModel, Claim]:
-        # A credit model holds the diffusion of its intensity.
+    def claim_of(self, model: Any, product: Any) -> tuple[PdeModel, Claim]:
+        """The diffusion, which for a credit is its intensity, and the product's claim."""
         return getattr(model, "intensity", model), self._hook(product, "claim")(model)
 
     def pinned(self, model: Any, product: Any) -> "Pde":
-        diffusion, claim = self._claim(model, product)
+        diffusion, claim = self.claim_of(model, product)
         grid = self.grid(diffusion, claim.timeline.horizon)
         return replace(self, bounds=(grid.low, grid.high))
 
     def evaluate(self, model: Any, product: Any, blocks: dict[str, Block] | None) -> Result:
-        diffusion, claim = self._claim(model, product)
+        diffusion, claim = self.claim_of(model, product)
         grid, plan = self.grid(diffusion, claim.timeline.horizon), self.plan(diffusion, claim.timeline)
         sweep: BackwardSweep | SplitSweep
         if self.induction == "forward" and split_date(claim, plan):

@@ -51,6 +51,10 @@ class PdeModel(Parametric, ABC):
         else:
             gradient[field] += values_b.sum()
 
+    def observable(self, times: Vector, x: Vector) -> Vector:
+        """The price or rate that the states stand for at these times."""
+        return x
+
     def initial_state(self) -> float:
         """x today."""
         return 0.0

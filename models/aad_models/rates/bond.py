@@ -53,6 +53,7 @@ class Bond(_FlowProduct):
     recovers: bool = True
 
     def __post_init__(self) -> None:
+        checks.flags(self, "recovers")
         checks.settle(
             self, times=checks.increasing("times", self.times), coupons=checks.array("coupons", self.coupons, 1)
         )

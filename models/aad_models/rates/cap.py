@@ -27,6 +27,7 @@ class Cap:
     curve: str | None = None
 
     def __post_init__(self) -> None:
+        checks.instance("curve", self.curve, str, type(None))
         checks.instance("leg", self.leg, Leg)
         checks.choice("kind", self.kind, ["cap", "floor"])
         checks.time("the start of the first caplet", self.leg.start[0])

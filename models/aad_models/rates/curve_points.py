@@ -24,6 +24,7 @@ class CurvePoints:
     curve: str | None = None
 
     def __post_init__(self) -> None:
+        checks.instance("curve", self.curve, str, type(None))
         checks.choice("kind", self.kind, ["discount", "zero", "forward"])
         checks.settle(self, times=checks.times("times", self.times))
 

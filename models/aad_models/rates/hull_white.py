@@ -85,6 +85,9 @@ class HullWhite(ShortRateModel):
             self, method, dates, Factors(np.array([self.reversion]), variance, root, steps.tilt, moments_b, steps_b), 1
         )
 
+    def observable(self, times: Vector, x: Vector) -> Vector:
+        return x + self.curve.discounting.forward_rate(times)
+
     def knots(self) -> Vector:
         # `coefficients` is exact over any interval.
         return np.empty(0)

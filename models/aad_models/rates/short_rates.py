@@ -34,6 +34,9 @@ class LinearDrift(ShortRateModel):
         }
         checks.settle(self, initial=checks.number("initial", initial, low=self.state_floor), **terms)
 
+    def observable(self, times: Vector, x: Vector) -> Vector:
+        return np.exp(x) if self.lognormal else x
+
     def initial_state(self) -> float:
         return float(np.log(self.initial)) if self.lognormal else self.initial
 

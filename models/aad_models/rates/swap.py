@@ -80,7 +80,8 @@ class Leg:
         checks.same_length(start=starts, **fields)
         if ((ends <= starts) | (fields["payment"] < starts) | (fields["known_until"] > ends)).any():
             raise InputError("each period must end and be paid after it starts, and be known until its end at most")
-        checks.settle(self, start=starts, end=ends, compounded=bool(compounded), **fields)
+        checks.settle(self, start=starts, end=ends, compounded=compounded, **fields)
+        checks.flags(self, "compounded")
 
     @classmethod
     def trusted(cls, start: Vector, end: Vector, payment: Vector, accrual: Vector, compounded: bool) -> "Leg":
@@ -115,6 +116,7 @@ class Swap:
     curve: str | None = None
 
     def __post_init__(self) -> None:
+        checks.instance("curve", self.curve, str, type(None))
         checks.instance("fixed", self.fixed, Leg)
         checks.instance("floating", self.floating, Leg)
         checks.choice("side", self.side, ["pay", "receive"])

@@ -23,7 +23,7 @@ def row_labels(ids: Iterable[Any] | None, trades: Sequence[Any]) -> Labels:
     """The names of a book's rows: `ids`, or else the trades' positions."""
     if not trades:
         raise InputError("a book needs at least one trade")
-    labels = range(len(trades)) if ids is None else tuple(ids)
+    labels = range(len(trades)) if ids is None else checks.items("ids", ids)
     checks.same_length(ids=labels, trades=trades)
     return labels
 
@@ -41,7 +41,7 @@ class SwapBook:
     def __init__(self, swaps: Iterable["Swap"], ids: Iterable[Any] | None = None) -> None:
         from aad_models.rates.swap import Swap
 
-        self.swaps = tuple(swaps)
+        self.swaps = checks.items("the swaps", swaps)
         self.ids = row_labels(ids, self.swaps)
         for swap in self.swaps:
             checks.instance("each trade of a SwapBook", swap, Swap)

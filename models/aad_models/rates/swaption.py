@@ -146,7 +146,7 @@ class SwaptionBook:
     """European swaptions on one index. `price` and `greeks` give a value and a ladder for each, in one pass."""
 
     def __init__(self, swaptions: Iterable[Swaption], ids: Iterable[Any] | None = None) -> None:
-        self.swaptions = tuple(swaptions)
+        self.swaptions = checks.items("the swaptions", swaptions)
         self.ids = row_labels(ids, self.swaptions)
         for swaption in self.swaptions:
             checks.instance("each trade of a SwaptionBook", swaption, Swaption)

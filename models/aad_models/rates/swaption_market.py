@@ -51,6 +51,7 @@ class Vols(Parametric, ABC):
     differentiable = ("values",)
 
     def __post_init__(self) -> None:
+        checks.instance("name", self.name, str)
         checks.choice("kind", self.kind, ["normal", "black"])
         checks.settle(self, shift=checks.number("shift", self.shift))
 

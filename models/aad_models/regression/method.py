@@ -1,8 +1,9 @@
 """Monte Carlo with regression: one driver for every model and script."""
 
+import functools
 import math
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass, replace
+from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
 import numpy as np
@@ -12,12 +13,11 @@ from aad_models.errors import InputError
 from aad_models.parameters import Block
 from aad_models.regression.bases import Basis
 from aad_models.regression.cones import Cones
-from aad_models.regression.script import Scope, Value
 from aad_models.regression.sweep import Sweep
 from aad_models.regression.tapeless import Tapeless
 from aad_models.regression.writer import write_script
 from aad_models.simulation.code import Code
-from aad_models.simulation.method import Outcome, Sampled
+from aad_models.simulation.method import Outcome, Sampled, write_payoff
 from aad_models.valuation import Result
 
 
@@ -27,7 +27,7 @@ class Regression(Sampled):
 
     A regression mixes its paths, so errors come from `batches` independent runs of `paths` each. One gives none (NaN).
 
-    splines: how many cubic B-splines a regression on one state uses; 0 for polynomials there too.
+    splines: how many cubic B-splines a regression on one state uses; below 4, it uses polynomials.
     degree: that of the polynomials on several states.
     control_variates: take each step's normals out of its regression, by further fits. That halves the noise in the
     Greeks.
@@ -50,10 +50,11 @@ class Regression(Sampled):
 
     def __post_init__(self) -> None:
         super().__post_init__()
+        checks.flags(self, "control_variates", "tapeless", "fresh_paths")
         checks.choice("estimator", self.estimator, ["values", "cash_flows"])
         checks.settle(
             self,
-            splines=checks.count("splines", self.splines, 4 if self.splines else 0, 500),
+            splines=checks.count("splines", self.splines, 0, 500),
             degree=checks.count("degree", self.degree, 0, 12),
         )
         if self.fresh_paths and self.estimator != "cash_flows":
@@ -71,16 +72,8 @@ class Regression(Sampled):
 
     def evaluate(self, model: Any, product: Any, blocks: dict[str, Block] | None) -> Result:
         if hasattr(product, "payoff") and not hasattr(product, "script"):
-            paths = self.simulate(model, product.dates(model))
-            return self.run(paths.program, [product.payoff(paths)], blocks).results[0]
-        scope = Scope()
-        value = self._hook(product, "script")(scope)
-        if not isinstance(value, Value):
-            raise InputError(f"a script must return the product's value on some date, not {value!r:.60}")
-        paths = self.simulate(model, np.array([each.date for each in scope.values]))
-        rows = write_script(paths, scope.values, [scope.own(value), *scope.named.values()], self)
-        result, *others = self.run(paths.program, rows, blocks).results
-        return replace(result, named=dict(zip(scope.named, others, strict=True)))
+            return self.run(functools.partial(write_payoff, model, product), blocks).result
+        return self.run(functools.partial(write_script, model, self._hook(product, "script")), blocks).result
 
     def runner(self, code: Code, differentiated: int, samples: int) -> Callable[[int, Callable[[int], None]], Outcome]:
         if self.fresh_paths and differentiated and code.active[list(code.program.fits)].any():

@@ -1,8 +1,8 @@
 """From a script's recorded values to operations on rows of paths."""
 
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, cast
+from collections.abc import Callable, Sequence
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from aad_kernels.paths.shapes import INDICATOR, STEP
 from aad_models import checks
 from aad_models.errors import InputError
 from aad_models.rates.swaption import Bermudan
-from aad_models.regression.script import Value
+from aad_models.regression.script import Scope, Value
+from aad_models.simulation.method import Outputs, Sampled
 from aad_models.simulation.paths import Paths, Portfolios
 
 if TYPE_CHECKING:
@@ -85,14 +86,18 @@ def _observables(paths: Paths, values: Sequence[Value]) -> dict[int, int]:
     return rows
 
 
-def write_script(paths: Paths, values: Sequence[Value], outputs: Sequence[Value], method: "Regression") -> list[int]:
-    """The row of each output's worth today.
+def write_script(model: Any, script: Callable[[Scope], Any], method: Sampled) -> Outputs:
+    """Run a script, and write the rows of its value's worth today and of its named values'.
 
     Every value has an estimate, which is known on its date. With the estimator `cash_flows` it also has the discounted
     flows that follow on its path, as in Longstaff and Schwartz: decisions compare estimates, and pass those flows on.
     """
+    if not isinstance(result := script(scope := Scope()), Value):
+        raise InputError(f"a script must return the product's value on some date, not {result!r:.60}")
+    values, outputs = scope.values, [scope.own(result), *scope.named.values()]
+    paths = method.simulate(model, np.array([value.date for value in values]))
     program, expectations = paths.program, Expectations(paths, paths.deflators(paths.times))
-    cash_flows = method.estimator == "cash_flows"
+    cash_flows = cast("Regression", method).estimator == "cash_flows"
     estimate = _observables(paths, values)
     realised = dict(estimate)
     for value in values:
@@ -124,4 +129,8 @@ def write_script(paths: Paths, values: Sequence[Value], outputs: Sequence[Value]
                     [(flows[1], 1.0), (program.product(first, program.sum([(flows[0], 1.0), (flows[1], -1.0)])), 1.0)]
                 )
         estimate[value.index], realised[value.index] = row, row if own is None else own
-    return [expectations.deflated(realised[value.index], value.date) for value in outputs]
+    return Outputs(
+        program,
+        [expectations.deflated(realised[value.index], value.date) for value in outputs],
+        names=list(scope.named),
+    )

@@ -54,7 +54,7 @@ class Correlation(Parametric):
         if isinstance(given, Correlation):
             checks.same_length(correlation=given.matrix, variables=range(size))
             return given
-        if not isinstance(given, list | tuple) and np.ndim(given) == 0:
+        if not checks.is_list(given):
             return cls(np.full(size * (size - 1) // 2, checks.number("correlation", given)))
         matrix = checks.array("the correlation matrix", given, 2)
         if matrix.shape != (size, size):

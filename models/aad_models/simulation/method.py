@@ -1,16 +1,18 @@
 """What the two Monte Carlo methods share: their settings, and the way from batches to a result."""
 
+import functools
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from aad_kernels.arrays import Cube, Matrix, Vector
+from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_models import checks
-from aad_models.errors import InputError
+from aad_models.errors import InputError, collected_warnings
 from aad_models.parameters import Block, Gradient, zero_gradient
+from aad_models.remote import mapped, worker_count
 from aad_models.sensitivities import Sensitivities
 from aad_models.simulation.batches import Progress, error_of, mean_and_deviations, run_batches
 from aad_models.simulation.code import Code
@@ -26,6 +28,21 @@ _MOST_KEPT = 100_000
 _MOST_SAMPLES = 20_000_000
 
 
+class Outputs(NamedTuple):
+    """A program, with the rows to value and those only to watch. The valued ones after the first have `names`."""
+
+    program: Program
+    valued: Sequence[int]
+    watched: Sequence[int] = ()
+    names: Sequence[str] = ()
+
+
+def write_payoff(model: Any, product: Any, method: "Sampled") -> Outputs:
+    """The program of a product that writes its own payoff."""
+    paths = method.simulate(model, product.dates(model))
+    return Outputs(paths.program, [product.payoff(paths)])
+
+
 class Outcome(NamedTuple):
     """Sums over one batch: of each output, of the first one's squares, and of adjoints [output, coefficient]."""
 
@@ -36,9 +53,9 @@ class Outcome(NamedTuple):
 
 
 class Statistics(NamedTuple):
-    """A `Result` for each output that was asked for, the `means` of all, and `samples` [output, path] of the others."""
+    """The `result`, and for the watched rows their means, errors and `samples` [row, path]."""
 
-    results: list[Result]
+    result: Result
     means: Vector
     errors: Vector
     samples: Matrix
@@ -59,6 +76,7 @@ class Sampled(Method):
     smoothing: float = 0.0
     threads: int = 1
     progress: Progress | None = field(default=None, compare=False)
+    client: Any = field(default=None, compare=False)
 
     def __post_init__(self) -> None:
         limits = {
@@ -70,7 +88,7 @@ class Sampled(Method):
         }
         checks.settle(self, **{name: checks.count(name, getattr(self, name), *limit) for name, limit in limits.items()})
         checks.settle(self, smoothing=checks.number("smoothing", self.smoothing, low=0.0, high=1.0))
-        checks.settle(self, antithetic=bool(self.antithetic), sobol=bool(self.sobol))
+        checks.flags(self, "antithetic", "sobol", "euler")
         if self.antithetic and self.paths % 2:
             raise InputError(f"antithetic paths come in pairs, so {self.paths} will not do")
 
@@ -96,53 +114,82 @@ class Sampled(Method):
             return sobol_draws(self.seed, stream, program.times, program.factors, self.antithetic)
         return philox_draws(self.seed, stream, first_path, self.antithetic)
 
-    def run(
-        self, program: Program, valued: Sequence[int], blocks: dict[str, Block] | None, watched: Sequence[int] = ()
-    ) -> Statistics:
-        """The means of the `valued` rows, with their sensitivities to `blocks` if given, and of the `watched` ones."""
-        sizes, differentiated = self.batch_sizes(), len(valued) if blocks is not None else 0
-        code = Code(program, [*valued, *watched], len(valued))
-        if (effort := float(sum(sizes)) * (code.size + program.draws)) > _MOST_PATH_STEPS:
+    def run(self, write: Callable[["Sampled"], Outputs], blocks: dict[str, Block] | None) -> Statistics:
+        """The means of the rows that `write` makes, and the sensitivities of the valued ones to any `blocks`."""
+        job, sizes = _Job(self, write, blocks), self.batch_sizes()
+        if self.client is None:
+            outcomes = run_batches(job.batch, sizes, self.threads, self.progress)
+        else:
+            # Each worker writes the program for itself.
+            remote = functools.partial(_run_remotely, replace(self, client=None, progress=None), write, blocks)
+            shares = np.array_split(np.arange(len(sizes)), min(len(sizes), 2 * worker_count(self.client)))
+            outcomes = [outcome for share in mapped(remote, shares, self.client) for outcome in share]
+        return job.statistics(outcomes)
+
+
+def _run_remotely(
+    method: Sampled, write: Callable[[Sampled], Outputs], blocks: dict[str, Block] | None, batches: Indices
+) -> list[Outcome]:
+    with collected_warnings(), np.errstate(all="ignore"):
+        job = _Job(method, write, blocks)
+        return [job.batch(batch, lambda _: None) for batch in batches.tolist()]
+
+
+class _Job:
+    """A written program, ready to run any of its batches."""
+
+    def __init__(self, method: Sampled, write: Callable[[Sampled], Outputs], blocks: dict[str, Block] | None) -> None:
+        (program, valued, watched, self._names), sizes = write(method), method.batch_sizes()
+        self._method, self._blocks, self._valued = method, blocks or {}, len(valued)
+        self._code, self._differentiated = (
+            Code(program, [*valued, *watched], len(valued)),
+            len(valued) * (blocks is not None),
+        )
+        if (effort := float(sum(sizes)) * (self._code.size + program.draws)) > _MOST_PATH_STEPS:
             raise InputError(
                 f"paths times operations is {effort:.1e}, over the limit of {_MOST_PATH_STEPS:.0e}; "
                 "use fewer paths or dates"
             )
-        runner = self.runner(code, differentiated, _MOST_SAMPLES // (len(watched) * len(sizes)) if len(watched) else 0)
+        self._runner = method.runner(
+            self._code, self._differentiated, _MOST_SAMPLES // (len(watched) * len(sizes)) if len(watched) else 0
+        )
+        self._early = self._differentiated * self._code.size > _MOST_KEPT
 
-        def to_gradient(adjoints: Cube) -> Gradient:
-            gradient = zero_gradient(blocks or {}, len(adjoints))
-            code.reverse(adjoints, gradient)
-            return gradient
+    def _gradient(self, adjoints: Matrix) -> Gradient:
+        gradient = zero_gradient(self._blocks, len(adjoints))
+        self._code.reverse(adjoints, gradient)
+        return gradient
 
-        def work(batch: int, advance: Callable[[int], None]) -> Outcome:
-            outcome = runner(batch, advance)
-            return outcome._replace(adjoints=to_gradient(outcome.adjoints)) if early else outcome
+    def batch(self, batch: int, advance: Callable[[int], None]) -> Outcome:
+        outcome = self._runner(batch, advance)
+        return outcome._replace(adjoints=self._gradient(outcome.adjoints)) if self._early else outcome
 
-        early = bool(differentiated) and differentiated * code.size > _MOST_KEPT
-        outcomes, weights = run_batches(work, sizes, self.threads, self.progress), np.array(sizes, np.float64)
-        rows = mean_and_deviations(np.array([outcome.sums for outcome in outcomes]), weights)
+    def statistics(self, outcomes: list[Outcome]) -> Statistics:
+        sizes, gradient = np.array(self._method.batch_sizes(), np.float64), {}
+        rows = mean_and_deviations(np.array([outcome.sums for outcome in outcomes]), sizes)
         means, errors = rows[0], error_of(rows)
         if not np.isnan(squares := sum(outcome.squares for outcome in outcomes)):
             # Independent paths give a steadier estimate than their batches do.
-            count = weights.sum() / (1 + self.antithetic)
+            count = sizes.sum() / (1 + self._method.antithetic)
             errors[0] = np.sqrt(max(squares / count - means[0] ** 2, 0.0) / (count - 1))
-        gradient: Gradient = {}
-        if early:
-            gradient = {name: np.concatenate([outcome.adjoints[name] for outcome in outcomes]) for name in blocks or ()}
-        elif differentiated:
-            gradient = to_gradient(np.concatenate([outcome.adjoints for outcome in outcomes]))
-        results = [
+        if self._early:
+            gradient = {name: np.concatenate([outcome.adjoints[name] for outcome in outcomes]) for name in self._blocks}
+        elif self._differentiated:
+            gradient = self._gradient(np.concatenate([outcome.adjoints for outcome in outcomes]))
+        result, *others = (
             Result(
                 float(means[k]),
                 float(errors[k]),
                 Sensitivities(
-                    blocks or {},
-                    {n: mean_and_deviations(m[k::differentiated], weights) for n, m in gradient.items()},
+                    self._blocks,
+                    {n: mean_and_deviations(m[k :: self._valued], sizes) for n, m in gradient.items()},
                     sampled=True,
                 ),
             )
-            for k in range(len(valued))
-        ]
-        return Statistics(
-            results, means[len(valued) :], errors[len(valued) :], np.hstack([outcome.samples for outcome in outcomes])
+            for k in range(self._valued)
         )
+        result, samples = (
+            replace(result, named=dict(zip(self._names, others, strict=True))),
+            np.hstack([outcome.samples for outcome in outcomes]),
+        )
+        return Statistics(result, means[self._valued :], errors[self._valued :], samples)

@@ -1,5 +1,6 @@
 """Pathwise Monte Carlo: one driver for every model and payoff."""
 
+import functools
 import threading
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
@@ -15,7 +16,7 @@ from aad_models import checks
 from aad_models.errors import InputError
 from aad_models.parameters import Block
 from aad_models.simulation.code import Code, aligned
-from aad_models.simulation.method import Outcome, Sampled
+from aad_models.simulation.method import Outcome, Sampled, write_payoff
 from aad_models.valuation import Result
 
 # A tile's rows should fit the second cache, and a call into the kernel should take some milliseconds at most.
@@ -35,11 +36,16 @@ class MonteCarlo(Sampled):
     smoothing: round each payoff's kink over ± this fraction of its strike; for a rate, over ± this rate.
     threads: the numbers are the same to the bit for any count.
     progress: a function of the paths done and their total, called as the run goes.
+    client: a Dask client, whose workers share out the batches. The numbers are again the same.
     tangent: differentiate a `Diffusion` forward, with a sweep for each parameter. It is a check on the adjoint.
     """
 
     _: KW_ONLY
     tangent: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.flags(self, "tangent")
 
     def batch_sizes(self) -> list[int]:
         # Whole lanes where there are enough paths, so that none is computed in vain.
@@ -50,15 +56,12 @@ class MonteCarlo(Sampled):
         return np.diff(ends).tolist()  # type: ignore[no-any-return]
 
     def evaluate(self, model: Any, product: Any, blocks: dict[str, Block] | None) -> Result:
-        payoff = self._hook(product, "payoff")
-        paths = self.simulate(model, product.dates(model))
-        if self.tangent and not hasattr(paths.program.source, "tangents"):
-            raise InputError(
-                f"tangent mode is for the Euler scheme of a Diffusion, which a {type(model).__name__} is not"
-            )
-        return self.run(paths.program, [payoff(paths)], blocks).results[0]
+        self._hook(product, "payoff")
+        return self.run(functools.partial(write_payoff, model, product), blocks).result
 
     def runner(self, code: Code, differentiated: int, samples: int) -> Callable[[int, Callable[[int], None]], Outcome]:
+        if self.tangent and not hasattr(code.program.source, "tangents"):
+            raise InputError("tangent mode is for the Euler scheme of a Diffusion, which this model is not")
         if code.program.fits:
             raise InputError(
                 "MonteCarlo() takes each path on its own, but this product needs a regression; use Regression()"

@@ -20,7 +20,7 @@ class Portfolio:
     quantities: Vector = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
-        products = tuple(self.products)
+        products = checks.items("products", self.products)
         quantities = checks.array(
             "quantities", np.ones(len(products)) if self.quantities is None else self.quantities, 1
         )

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from aad_risk.commands import options
-from aad_risk.commands.running import check_output, deliver, load_book, progress, running
+from aad_risk.commands.running import check_output, cluster, deliver, load_book, progress, running
 
 
 def cva(
@@ -22,6 +22,7 @@ def cva(
         Path | None, Option(metavar="FILE", help="Intensity parameters and collateral terms, as TOML.")
     ] = None,
     threads: Annotated[int, Option(metavar="N", help="The numbers are the same for any count.")] = 1,
+    scheduler: options.Scheduler = None,
     output_format: options.OutputFormat = None,
     out: options.Out = None,
     more_markets: options.MoreMarkets = None,
@@ -41,6 +42,6 @@ def cva(
 
         check_output(out, output_format, [*markets, trades, *(fixings or ())])
         book = load_book(markets, trades, fixings or (), flags)
-        with progress("paths") as advance:
-            report = book_cva(book, paths, seed, correlation, settings, threads, advance)
+        with cluster(scheduler) as client, progress("paths") as advance:
+            report = book_cva(book, paths, seed, correlation, settings, threads, client, advance)
         deliver(report, out, output_format)

@@ -25,7 +25,7 @@ Reversion = Annotated[float, Option(metavar="A", help="Hull-White mean reversion
 OutputFormat = Annotated[
     Format | None, Option("--format", help="By default a table, or what the extension of --out names.")
 ]
-Out = Annotated[Path | None, Option(metavar="PATH", help="Write to a .csv, .json, .xlsx or .txt file.")]
+Out = Annotated[Path | None, Option(metavar="PATH", help="Write to a .csv, .json, .xlsx, .html or .txt file.")]
 KeepGoing = Annotated[bool, Option("--keep-going", help="Value the other trades if some fail, and exit with 1.")]
 MoreMarkets = Annotated[list[Path] | None, Option("--market", metavar="FILE", help="More quotes; may be repeated.")]
 Sheets = Annotated[list[str] | None, Option("--sheet", metavar="NAME", help="A market sheet to read; may be repeated.")]
@@ -38,3 +38,4 @@ VolKind = Annotated[VolType | None, Option("--vol-type", help="The kind of volat
 DayFirst = Annotated[
     bool | None, Option("--day-first/--month-first", help="How to read 03/04/2025, if its file does not settle it.")
 ]
+Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Share the work out over this Dask cluster.")]

@@ -1,7 +1,11 @@
 """`aad risk`."""
 
+from typing import Annotated
+
+from typer import Option
+
 from aad_risk.commands import options
-from aad_risk.commands.running import check_output, deliver, load_book, running
+from aad_risk.commands.running import check_output, cluster, deliver, load_book, running
 
 
 def risk(
@@ -9,6 +13,8 @@ def risk(
     trades: options.TradesFile,
     fixings: options.FixingsFiles = None,
     reversion: options.Reversion = 0.03,
+    gamma: Annotated[bool, Option("--gamma", help="Add the book's quote-by-quote second derivatives.")] = False,
+    scheduler: options.Scheduler = None,
     output_format: options.OutputFormat = None,
     out: options.Out = None,
     keep_going: options.KeepGoing = False,
@@ -27,4 +33,6 @@ def risk(
     with running():
         check_output(out, output_format, [*markets, trades, *(fixings or ())])
         book = load_book(markets, trades, fixings or (), flags)
-        deliver(book.risk(reversion=reversion), out, output_format)
+        with cluster(scheduler) as client:
+            report = book.risk(reversion=reversion, gamma=gamma, client=client)
+        deliver(report, out, output_format)

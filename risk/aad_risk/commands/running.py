@@ -14,7 +14,10 @@ from aad_risk.text import printable
 
 if TYPE_CHECKING:
     from aad_risk.book import Book
+    from aad_risk.market import Market
     from aad_risk.reports.report import Report
+
+_CONNECT_SECONDS, _WORKER_SECONDS = 4, 30
 
 
 def tell(message: str) -> None:
@@ -79,21 +82,54 @@ def check_output(out: Path | None, asked: str | None, inputs: Sequence[Path]) ->
             raise InputError(f"--out {out} is one of the input files; choose another name")
 
 
-def load_book(markets: Sequence[Path], trades: Path, fixings: Sequence[Path], flags: dict[str, Any]) -> "Book":
-    """Read all the files, with the command's `flags` by name, and report what is wrong in any of them together."""
-    from aad_risk.book import assembled
-    from aad_risk.reading.fixings import read_fixings
+@contextmanager
+def cluster(address: str | None) -> Iterator[Any]:
+    """A Dask client for a scheduler that has workers, or None for no address."""
+    if address is None:
+        yield None
+        return
+    from aad_models.errors import InputError
+    from aad_risk.extras import require
+
+    distributed = require("distributed", "dask", "--scheduler")
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"cannot reach the scheduler at {address} ({error}); check that it runs, and its address"
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_WORKER_SECONDS)
+        except TimeoutError:
+            raise InputError(
+                f"the scheduler at {address} has no workers; start some with: dask worker {address}"
+            ) from None
+        yield client
+
+
+def load_market(files: Sequence[Path], flags: dict[str, Any]) -> "Market":
+    """Read quotes, with the command's `flags` by name."""
     from aad_risk.reading.market import read_market
 
-    shared = {name: flags.get(name) for name in ("curve", "day_first")}
-    own = {name: flags.get(name) for name in ("date", "unit", "vol_type")}
+    given = {name: flags.get(name) for name in ("date", "curve", "unit", "vol_type", "day_first")}
+    return read_market(*files, sheets=flags.get("sheets") or (), **given)
+
+
+def load_book(markets: Sequence[Path], trades: Path, fixings: Sequence[Path], flags: dict[str, Any]) -> "Book":
+    """Read all the files, and report what is wrong in any of them together."""
+    from aad_risk.book import assembled
+    from aad_risk.reading.fixings import read_fixings
+
     return assembled(
-        lambda: read_market(*markets, sheets=flags.get("sheets") or (), **shared, **own),
-        lambda _: read_fixings(*fixings, unit=flags.get("fixings_unit"), **shared),
+        lambda: load_market(markets, flags),
+        lambda _: read_fixings(
+            *fixings, unit=flags["fixings_unit"], curve=flags["curve"], day_first=flags["day_first"]
+        ),
         trades,
         flags.get("keep_going", False),
-        flags.get("trades_sheet"),
-        flags.get("day_first"),
+        flags["trades_sheet"],
+        flags["day_first"],
     )
 
 

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from datetime import timedelta
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -17,12 +16,10 @@ from aad_models.cva.model import RatesAndCredit
 from aad_models.errors import InputError
 from aad_models.rates.g2 import G2
 from aad_models.rates.swap import Swap
-from aad_models.rates.swaption import Swaption, SwaptionBook
 from aad_risk.book import Book, some_of
 from aad_risk.counterparty.settings import Settings
 from aad_risk.market import Market
 from aad_risk.problems import Problems
-from aad_risk.schedules import Scheduler
 from aad_risk.trades import Position
 
 # A netting set with no more payment dates than this has them all on its grid. A short one gets at least as many dates.
@@ -69,22 +66,6 @@ def netting_sets(book: Book, settings: Settings) -> list[NettingSet]:
     return found
 
 
-def matrix_swaptions(market: Market, curve: str) -> SwaptionQuotes:
-    """A swaption for each volatility of a curve that expires after today."""
-    vols, instruments = market.vols(curve), market.instruments
-    scheduler, quotes = (
-        Scheduler(curve, instruments.conventions[curve], market.date),
-        instruments.block(f"{curve} vols"),
-    )
-    swaptions, labels = [], []
-    for quote, expiry in zip(quotes, np.repeat(vols.expiries, vols.values.shape[1]).tolist(), strict=True):
-        if expiry > 0.0:
-            start = scheduler.convention.spot(market.date + timedelta(round(365 * expiry)))
-            swaptions.append(Swaption(scheduler.par_swap(start, quote.tenor, 0.0), expiry))  # type: ignore[arg-type]
-            labels.append(f"{quote.expiry} into {quote.tenor}")
-    return SwaptionQuotes(SwaptionBook(swaptions, labels), vols)
-
-
 def rates_model(market: Market, currency: str, settings: Settings) -> Fit[G2]:
     """G2++ for a currency. It does not depend on the trades, so a netting set has the same numbers in any book."""
     instruments = market.instruments
@@ -98,7 +79,9 @@ def rates_model(market: Market, currency: str, settings: Settings) -> Fit[G2]:
             f"the market has no {currency} swaption volatilities to fit G2++ to; add some, "
             "or give [rates] in the settings"
         )
-    return calibrate_g2(market.curves(quoted[0]), matrix_swaptions(market, quoted[0]))
+    return calibrate_g2(
+        market.curves(quoted[0]), SwaptionQuotes(instruments.swaptions(quoted[0]), market.vols(quoted[0]))
+    )
 
 
 def _exposure_dates(products: Sequence[Any], per_year: int) -> Vector:

@@ -1,5 +1,6 @@
 """The adjustment of each netting set of a book."""
 
+import functools
 import os
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -10,6 +11,7 @@ from aad_models.cva.exposure import exposure
 from aad_models.errors import AadError, InputError, collected_warnings, warn
 from aad_models.rates.g2 import G2
 from aad_models.regression.method import Regression
+from aad_models.remote import mapped, worker_count
 from aad_models.simulation.method import MAX_PATHS, Sampled
 from aad_models.simulation.pathwise import MonteCarlo
 from aad_risk.book import Book, read_book
@@ -27,16 +29,16 @@ _BATCHES = 8
 
 def _adjusted(
     market: Market,
-    netting_set: NettingSet,
-    rates: Fit[G2],
+    rates: Mapping[str, Fit[G2]],
     settings: Settings,
     correlation: float,
     sampling: dict[str, Any],
+    netting_set: NettingSet,
 ) -> Adjusted | AadError:
     """An error is returned, so that every netting set's is reported."""
     try:
         with collected_warnings() as warnings:
-            fit, product = adjustment(market, netting_set, rates, settings, correlation)
+            fit, product = adjustment(market, netting_set, rates[netting_set.currency], settings, correlation)
             paths = sampling["paths"]
             if product.options and paths % (2 * _BATCHES):
                 paths += -paths % (2 * _BATCHES)
@@ -59,6 +61,7 @@ def book_cva(
     correlation: float,
     source: Any,
     threads: int,
+    client: Any,
     progress: Callable[[int, int], None] | None = None,
 ) -> CvaReport:
     """`cva` for a book that has been read."""
@@ -75,7 +78,14 @@ def book_cva(
     rates = {
         currency: rates_model(market, currency, settings) for currency in dict.fromkeys(each.currency for each in live)
     }
-    outcomes = [_adjusted(market, each, rates[each.currency], settings, correlation, sampling) for each in live]
+    if client is not None:
+        # Netting sets go to the workers if there are enough of them, and otherwise each one's paths do.
+        by_paths = len(live) < worker_count(client)
+        sampling, client = (
+            sampling | {"progress": None, "client": client if by_paths else None},
+            None if by_paths else client,
+        )
+    outcomes = mapped(functools.partial(_adjusted, market, rates, settings, correlation, sampling), live, client)
     pairs = list(zip(live, outcomes, strict=True))
     Problems(
         Problem(f"the netting set {each.name}", "", error) for each, error in pairs if isinstance(error, AadError)
@@ -97,6 +107,7 @@ def cva(
     correlation: float = 0.0,
     settings: Mapping[str, Any] | str | os.PathLike[str] | None = None,
     threads: int = 1,
+    client: Any = None,
 ) -> CvaReport:
     """What `aad cva` does: each counterparty's CVA, its exposure and its risk to every quote.
 
@@ -106,4 +117,4 @@ def cva(
     if isinstance(trades, Book) and (fixings is not None or not isinstance(market, Market)):
         raise InputError("a Book has its fixings already, and goes with a Market")
     book = trades.on(market) if isinstance(trades, Book) else read_book(trades, market, fixings)  # type: ignore[arg-type]
-    return book_cva(book, paths, seed, correlation, settings, threads)
+    return book_cva(book, paths, seed, correlation, settings, threads, client)

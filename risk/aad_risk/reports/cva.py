@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from aad_calibration.fit import Fit
-from aad_kernels.arrays import Matrix
+from aad_kernels.arrays import Matrix, Vector
 from aad_models.cva.exposure import Exposure
 from aad_models.cva.model import RatesAndCredit
 from aad_models.rates.g2 import G2
@@ -78,6 +78,21 @@ class CvaReport(Report):
             quotes, rows = self.market.per_bp(self.adjusted[name].risk)
             ladder[:, quotes] = rows[0], np.linalg.norm(rows[1:], axis=0)
         return ladder
+
+    def totals(self) -> dict[str, Vector]:
+        """For each currency, the sum of its netting sets' ladders, in the order of the market's quotes."""
+        return {
+            currency: np.sum([self._ladder(each.name)[0] for each in self.sets if each.currency == currency], axis=0)
+            for currency in self.rates
+        }
+
+    def figures(self) -> Iterator[Any]:
+        from aad_risk import plots
+        from aad_risk.reports.pictures import MOST, risk_plots
+
+        yield from (plots.exposure(self, name) for name in list(self.adjusted)[:MOST])
+        yield from risk_plots(self)
+        yield from (plots.calibration_fit(fit) for fit in self.rates.values() if isinstance(fit.stages[-1].model, G2))
 
     def profile(self, name: str) -> Matrix:
         """A netting set's rows of time, ee, ene, pfe and the error of ee."""

@@ -1,4 +1,4 @@
-"""Reports as JSON, CSV and xlsx, written whole or not at all."""
+"""Reports as JSON, CSV, xlsx and HTML, written whole or not at all."""
 
 import csv
 import io
@@ -14,6 +14,7 @@ from typing import Any, BinaryIO, TextIO
 
 from aad_models.errors import InputError
 from aad_risk.extras import require
+from aad_risk.reports.page import write_html
 from aad_risk.reports.report import Columns, Report
 from aad_risk.reports.terminal import write_table
 from aad_risk.text import printable
@@ -104,8 +105,13 @@ def _write_xlsx(report: Report, file: BinaryIO) -> None:
     workbook.save(file)
 
 
-TEXT_FORMATS: dict[str, Callable[[Report, TextIO], None]] = {"table": write_table, "csv": write_csv, "json": write_json}
-_EXTENSIONS = {".csv": "csv", ".json": "json", ".xlsx": "xlsx", ".txt": "table"}
+TEXT_FORMATS: dict[str, Callable[[Report, TextIO], None]] = {
+    "table": write_table,
+    "csv": write_csv,
+    "json": write_json,
+    "html": write_html,
+}
+_EXTENSIONS = {".csv": "csv", ".json": "json", ".xlsx": "xlsx", ".html": "html", ".txt": "table"}
 
 
 @contextmanager
@@ -144,6 +150,8 @@ def format_for(path: Path, asked: str | None = None) -> str:
         )
     if chosen == "xlsx":
         require("openpyxl", "excel", "writing xlsx")
+    if chosen == "html":
+        require("matplotlib.figure", "plots", "writing HTML")
     return chosen
 
 

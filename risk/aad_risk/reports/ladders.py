@@ -19,7 +19,7 @@ MOST_COLUMNS = 12
 
 
 def ladder_displays(
-    market: Market, currency: str, ids: Sequence[str], ladders: Matrix, subject: str = "value"
+    market: Market, currency: str, ids: Sequence[str], ladders: Matrix, subject: str = "value", *, total: bool = True
 ) -> Iterator[Display]:
     """A table for each kind of quote, from `ladders` [id, quote]. Rows and columns that print as zero are left out."""
     quotes = market.instruments.quotes
@@ -30,9 +30,9 @@ def ladder_displays(
             continue
         decimals = int(np.clip(3 - np.floor(np.log10(largest)), 2, 12))
         shown = np.abs(part) >= 0.5 * 10.0**-decimals
-        columns, rows = np.flatnonzero(shown.any(axis=1)), np.flatnonzero(shown.any(axis=0))
+        columns, rows = np.flatnonzero(shown.any(axis=1) | (not total)), np.flatnonzero(shown.any(axis=0))
         numbers, headings = part[columns].T, [ids[i] for i in columns.tolist()]
-        if columns.size > 1:
+        if columns.size > 1 and total:
             numbers, headings = np.column_stack([numbers, part.sum(axis=0)]), [*headings, "all"]
         keys = [quotes[i].key for i in members[rows]]
         labels = {name: [key[i] for key in keys] for i, name in enumerate(QUOTE_COLUMNS)}
@@ -47,4 +47,25 @@ def ladder_displays(
             headings,
             np.vstack([numbers[rows], numbers.sum(axis=0)]),
             decimals,
+        )
+
+
+def gamma_displays(market: Market, currency: str, matrix: Matrix) -> Iterator[Display]:
+    """The part of a gamma matrix that is between rates and spreads, without the quotes that hardly count."""
+    quotes = market.instruments.quotes
+    members = np.flatnonzero([quote.instrument in (*RATES, "cds") for quote in quotes])
+    sizes = np.abs(matrix[np.ix_(members, members)]).max(axis=1, initial=0.0)
+    if sizes.any():
+        shown = members[sizes > 1e-3 * sizes.max()].tolist()
+        several = len({quotes[i].curve for i in shown}) > 1
+        labels = [" ".join(filter(None, [quotes[i].curve * several, *quotes[i].key[2:]])) for i in shown]
+        decimals = int(np.clip(3 - np.floor(np.log10(sizes.max())), 2, 12))
+        remarks = ["CSV, JSON and xlsx have the whole matrix, with the volatilities."]
+        yield Display(
+            f"Gamma: {currency} change in delta for +1bp in a second quote",
+            {"quote": labels},
+            labels,
+            matrix[np.ix_(shown, shown)],
+            decimals,
+            remarks,
         )

@@ -82,6 +82,10 @@ class Report(ABC):
         """The trades that `keep_going` passed over: id, source and error."""
         return self._frame(self._failures())
 
+    def figures(self) -> Iterator[Any]:
+        """The plots for its page."""
+        return iter(())
+
     def json_tables(self) -> dict[str, Columns]:
         """The tables that JSON lists at its top level."""
         return self.tables()
@@ -101,6 +105,11 @@ class Report(ABC):
 
         write_table(self, text := io.StringIO())
         return text.getvalue()
+
+    def _repr_html_(self) -> str:
+        from aad_risk.reports.page import fragment
+
+        return fragment(self)
 
     def __repr__(self) -> str:
         return f"<{self.title} on {self.date}>"

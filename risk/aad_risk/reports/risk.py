@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_models.credit.cds import Cds
+from aad_models.errors import InputError
 from aad_risk.batches import Valued
 from aad_risk.market import QUOTE_COLUMNS, Market
 from aad_risk.problems import Problem
-from aad_risk.reports.ladders import MOST_COLUMNS, ladder_displays
+from aad_risk.reports.ladders import MOST_COLUMNS, gamma_displays, ladder_displays
 from aad_risk.reports.report import Columns, Display, Report, quote_columns, texts
 from aad_risk.trades import Position
 
@@ -39,6 +40,7 @@ class RiskReport(Report):
     ) -> None:
         super().__init__(market.date, problems, notes)
         self.book, self.market, self.valued, self.reversion = book, market, valued, reversion
+        self.gammas: dict[str, Matrix] = {}
         kinds = {book.positions[part.rows[0]].trade.type for part in valued}
         if kinds & {"swaption", "bermudan", "cds_option"}:
             self.notes.append("Every strike takes the at-the-money volatility.")
@@ -112,7 +114,34 @@ class RiskReport(Report):
         }
 
     def own_tables(self) -> dict[str, Columns]:
-        return {"trades": self._trades, "risk": self._risk()}
+        return {"trades": self._trades, "risk": self._risk()} | ({"gamma": self._gamma()} if self.gammas else {})
+
+    def _gamma(self) -> Columns:
+        matrices = np.array(list(self.gammas.values()))
+        currency, first, second = np.nonzero(matrices)
+        others = {f"other_{name}": column for name, column in quote_columns(self.market, second).items()}
+        return {
+            "currency": texts(list(self.gammas))[currency],
+            **quote_columns(self.market, first),
+            **others,
+            "per_bp2": matrices[currency, first, second],
+        }
+
+    @property
+    def gamma(self) -> "pd.DataFrame":
+        """The change in the book's `per_bp` to each quote, for a rise of one basis point in each other quote.
+
+        An entry is in the currency of its two quotes, and is zero if they have none in common.
+        """
+        if not self.gammas:
+            raise InputError("this report has no gamma; ask for it with gamma=True")
+        frame = self._by_quote(sum(self.gammas.values()), None)
+        return frame.set_axis(frame.index, axis=1)
+
+    def figures(self) -> Iterator[Any]:
+        from aad_risk.reports.pictures import risk_plots
+
+        return risk_plots(self)
 
     @property
     def trades(self) -> "pd.DataFrame":
@@ -127,10 +156,11 @@ class RiskReport(Report):
     @property
     def ladders(self) -> "pd.DataFrame":
         """`per_bp` with a row for every quote of the market and a column for each trade."""
-        frame = self._frame(quote_columns(self.market, np.arange(self.market.values.size))).set_index(
-            list(QUOTE_COLUMNS)
-        )
-        return type(frame)(self.per_bp.T, index=frame.index, columns=self._trades["id"])
+        return self._by_quote(self.per_bp.T, self._trades["id"])
+
+    def _by_quote(self, values: Any, columns: Any) -> "pd.DataFrame":
+        quotes = self.market.quotes
+        return type(quotes)(values, index=quotes.set_index(list(QUOTE_COLUMNS)).index, columns=columns)
 
     def totals(self) -> dict[str, Vector]:
         """For each currency, the sum of its trades' ladders, in the order of the market's quotes."""
@@ -162,3 +192,5 @@ class RiskReport(Report):
                 yield from ladder_displays(self.market, currency, ["all"], totals[currency][None])
             elif currency in totals:
                 yield from ladder_displays(self.market, currency, list(trades["id"][mine]), self.per_bp[mine])
+            if currency in self.gammas:
+                yield from gamma_displays(self.market, currency, self.gammas[currency])

@@ -1,0 +1,32 @@
+"""Where early exercise begins."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from aad_kernels.arrays import Vector
+from aad_models import checks
+from aad_models.pde.backward import BackwardSweep
+from aad_models.pde.method import Pde
+
+
+def exercise_boundary(model: Any, product: Any, method: Pde | None = None) -> tuple[Vector, Vector]:
+    """The exercise times after today, and the price, short rate or intensity at which exercise begins.
+
+    If there are several such levels it is the nearest to today's, and if the grid has none it is NaN.
+    """
+    method = method or Pde()
+    checks.instance("method", method, Pde)
+    diffusion, claim = method.claim_of(model, product)
+    grid = method.grid(diffusion, claim.timeline.horizon)
+    plan = replace(method, checkpoint=False).plan(diffusion, claim.timeline)
+    gains = dict(BackwardSweep(diffusion, claim, grid, plan, method.boundary == "values", taped=True).gains())
+    times = np.array(sorted(time for time in gains if time > 1e-9))
+    states = np.full(times.size, np.nan)
+    for k, gain in enumerate(map(gains.__getitem__, times.tolist())):
+        cells = np.flatnonzero((gain[:-1] > 0.0) != (gain[1:] > 0.0))
+        if cells.size:
+            crossings = grid.x[cells] + grid.spacing * gain[cells] / (gain[cells] - gain[cells + 1])
+            states[k] = crossings[np.abs(crossings - diffusion.initial_state()).argmin()]
+    return times, diffusion.observable(times, states)

@@ -1,0 +1,151 @@
+"""Hedges, gamma, the explanation of a change, plots and pages."""
+
+import json
+import sys
+from html.parser import HTMLParser
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from aad_models import (
+    AadError,
+    Bermudan,
+    BlackScholes,
+    HullWhite,
+    InputError,
+    Option,
+    Swap,
+    ZeroCurve,
+    exercise_boundary,
+    price,
+)
+from aad_risk import explain, hedge, plots, read_book, read_market, risk
+from tests.risk.desk import FIXINGS, MARKET, TRADES, table, trades
+from tests.risk.test_cli import IDS, aad
+from tests.risk.test_credit_trades import CDS
+
+MIXED = pd.concat([table(TRADES), trades(CDS)]).fillna("")
+
+
+def as_trades(hedges):
+    kinds = {"ois": "swap", "swaption_normal_vol": "swaption", "cds": "cds"}
+    sides = hedges.side.replace({"long": "pay", "short": "pay"})
+    columns = {"type": hedges.instrument.map(kinds), "curve": hedges.curve, "side": sides, "notional": hedges.notional}
+    columns |= {
+        "start": hedges.expiry,
+        "end": hedges.tenor,
+        "rate": "ATM",
+        "position": np.where(hedges.side == "short", "short", "long"),
+    }
+    return pd.DataFrame(columns).assign(id=[f"hedge {i}" for i in hedges.index])
+
+
+def test_booking_the_hedges_flattens_the_ladder():
+    report = risk(MARKET, MIXED, FIXINGS)
+    hedges = hedge(report)
+    booked = (
+        risk(MARKET, pd.concat([MIXED, as_trades(hedges.hedges)]).fillna(""), FIXINGS)
+        .ladders.sum(axis=1)
+        .drop("recovery", level=1)
+    )
+    assert booked.abs().max() < 1e-5 * np.abs(report.per_bp.sum(axis=0)).max()
+    assert hedges.ladder.query("instrument != 'recovery'").after.abs().max() < 1e-8
+
+
+def test_a_few_hedges_take_up_the_quotes_between():
+    report = risk(MARKET, trades({"end": "7Y", "rate": "ATM"}))
+    few = hedge(report, ["5Y", "USD-SOFR ois 10Y"])
+    assert list(few.hedges.side) == ["receive", "receive"]
+    assert abs(few.ladder.after.sum()) < 0.01 * few.ladder.before.sum()
+    assert hedge(report, ["7Y"], decay=1e3).hedges.notional[0] == pytest.approx(1e6)
+    with pytest.raises(InputError, match="could be 'CORP-A cds 5Y', 'CORP-B cds 5Y'"):
+        hedge(report, ["cds 5Y"])
+    with pytest.raises(InputError, match="no quote"):
+        hedge(report, ["11Y"])
+
+
+def test_gamma_equals_second_differences_of_the_value():
+    book = read_book(MIXED, MARKET, FIXINGS)
+    report, market = book.risk(gamma=True), book.market
+    matrix = report.gamma.to_numpy()
+    direction = np.random.default_rng(1).normal(size=market.values.size)
+    up, middle, down = (
+        book.price(market.with_values(market.values + s * direction)).pv.sum() for s in (1e-5, 0, -1e-5)
+    )
+    assert direction @ matrix @ direction == pytest.approx((up - 2 * middle + down) * 100, rel=2e-3)
+    printed = json.loads(aad("risk", MARKET, TRADES, "--fixings", FIXINGS, "--gamma", "--format", "json").stdout)
+    assert {"currency", "tenor", "other_tenor", "per_bp2"} <= set(printed["gamma"][0])
+    assert "Gamma" in str(report)
+
+
+def test_a_same_day_move_of_a_swap_book_is_explained():
+    market = read_market(MARKET)
+    moved = market.with_values(market.values + 1e-3 * (market.quotes.instrument == "ois"))
+    rows = explain(
+        market, moved, trades({"end": "30Y"}, {"end": "2Y", "start": "5Y"}, {"start": "2024-05-15"}), FIXINGS
+    ).trades
+    print((rows.unexplained / rows.change).abs().max())
+    assert (rows.unexplained / rows.change).abs().max() < 1e-3
+    assert not rows[["time", "vega", "credit"]].to_numpy().any()
+
+
+def test_a_later_day_has_every_part(tmp_path):
+    old = table(MARKET).assign(date="2026-06-10")
+    new = table(MARKET).assign(quote=lambda frame: frame.quote.astype(float) * 1.02)
+    total = explain(old, new, MIXED, FIXINGS).trades.sum(numeric_only=True)
+    assert total[["time", "delta", "gamma", "vega", "credit"]].abs().min() > 10 * abs(total.unexplained)
+    assert "Only one market quotes USD-SOFR ois 3M" in explain(old, new[1:], MIXED, FIXINGS).notes[1]
+    old.to_csv(path := tmp_path / "old.csv")
+    assert "unexplained" in aad("explain", path, MARKET, TRADES, "--fixings", FIXINGS).stdout
+    assert "swap them" in aad("explain", MARKET, path, TRADES, "--fixings", FIXINGS).stderr
+
+
+class Tags(HTMLParser):
+    def __init__(self, text):
+        super().__init__()
+        self.tags, self.text = [], ""
+        self.feed(text)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append((tag, dict(attributes)))
+
+    def handle_data(self, data):
+        self.text += data
+
+
+@pytest.mark.parametrize(("command", "pictures"), [("risk", 3), ("cva", 8), ("hedge", 0)])
+def test_a_page_stands_alone(command, pictures, tmp_path):
+    out = tmp_path / "page.html"
+    assert aad(command, MARKET, TRADES, "--fixings", FIXINGS, "--out", out).exit_code == 0
+    sources = [attributes["src"] for _, attributes in Tags(out.read_text()).tags if "src" in attributes]
+    assert len(sources) == pictures
+    assert all(source.startswith("data:") for source in sources)
+
+
+def test_text_stays_text_on_a_page(tmp_path):
+    name = "_$\\frac<b>$"
+    report = risk(table(MARKET).replace("CORP-B", name), trades(*({"id": text} for text in IDS), CDS | {"curve": name}))
+    report.save(out := tmp_path / "page.html")
+    for page in map(Tags, (out.read_text(), report._repr_html_())):
+        assert "b" not in dict(page.tags)
+        assert "<b>y" in page.text
+
+
+def test_the_boundary_is_where_the_option_is_worth_its_exercise():
+    model, put = BlackScholes(100, ZeroCurve.flat(0.05), 0.25), Option("put", 100, 1, exercise=[0.5])
+    times, levels = exercise_boundary(model, put)
+    assert list(times) == [0.5, 1]
+    assert price(BlackScholes(levels[0], model.curve, 0.25), Option("put", 100, 0.5)).value == pytest.approx(
+        100 - levels[0], abs=2e-3
+    )
+    assert np.all(np.diff(exercise_boundary(model, Option("put", 100, 1, exercise="american"))[1][::40]) > 0)
+    figure = plots.exercise_boundary(HullWhite(model.curve, 0.03, 0.01), Bermudan(Swap.regular(1, 6, 0.05)))
+    assert figure._repr_png_().startswith(b"\x89PNG")
+
+
+def test_a_missing_extra_says_what_to_install(monkeypatch, tmp_path):
+    for module, out, extra in [("matplotlib.figure", "a.html", "plots"), ("openpyxl", "a.xlsx", "excel")]:
+        monkeypatch.setitem(sys.modules, module, None)
+        with pytest.raises(AadError, match=rf"pip install 'aad-kernels\[{extra}\]'"):
+            risk(MARKET, trades({})).save(tmp_path / out)
