@@ -18,6 +18,7 @@ from aad_kernels.maths.lane_type import (
     FLOATS,
     INTEGERS,
     LANES,
+    NARROW,
     NARROW_FLOATS,
     LaneType,
     convert,
@@ -86,6 +87,47 @@ def store(typing: Any, row: Any, start: Any, value: Any) -> Any:
         return context.get_dummy_value()
 
     return (types.void(row, start, value), emit) if _is_row(row) and row.mutable else None
+
+
+@_primitive
+def turn(typing: Any, source: Any, row: Any, column: Any, target: Any, target_row: Any) -> Any:
+    """Copy the NARROW by NARROW square of source[row:, column:], transposed, to target[target_row:, row:].
+
+    The source's last row stands in for any beyond it.
+    """
+
+    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        vector, number = context.get_value_type(NARROW_FLOATS), context.get_value_type(types.intp)
+        arrays = {i: context.make_array(signature.args[i])(context, builder, operands[i]) for i in (0, 3)}
+        top, left, target_top = (context.cast(builder, operands[i], signature.args[i], types.intp) for i in (1, 2, 4))
+        last = builder.sub(builder.extract_value(arrays[0].shape, 0), number(1))
+
+        def address(i: int, down: Any, across: Any) -> Any:
+            width = builder.extract_value(arrays[i].shape, 1)
+            return builder.bitcast(
+                builder.gep(arrays[i].data, [builder.add(builder.mul(down, width), across)]), vector.as_pointer()
+            )
+
+        rows = [builder.add(top, number(k)) for k in range(NARROW)]
+        rows = [
+            builder.load(address(0, builder.select(builder.icmp_signed("<", k, last), k, last), left), align=8)
+            for k in rows
+        ]
+        # Interleaving each row with the one half-way down, log₂ NARROW times, transposes them.
+        half = NARROW // 2
+        masks = [
+            ir.Constant(ir.VectorType(ir.IntType(32), NARROW), [s + k // 2 + NARROW * (k % 2) for k in range(NARROW)])
+            for s in (0, half)
+        ]
+        for _ in range(NARROW.bit_length() - 1):
+            rows = [builder.shuffle_vector(rows[k], rows[k + half], mask) for k in range(half) for mask in masks]
+        for k, turned in enumerate(rows):
+            builder.store(turned, address(3, builder.add(target_top, number(k)), top), align=8)
+        return context.get_dummy_value()
+
+    return (
+        (types.void(source, row, column, target, target_row), emit) if source.layout == target.layout == "C" else None
+    )
 
 
 @inline

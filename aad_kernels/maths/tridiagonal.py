@@ -1,8 +1,8 @@
 """Tridiagonal systems, eliminated from both ends at once.
 
 Elimination is a chain of dependent multiply-adds, so its speed is set by their latency. Two chains that meet
-at the middle row run side by side, in half the time. There is no pivoting: it is meant for the diagonally
-dominant matrices of splines and PDE steps.
+at the middle row run side by side, and each takes two rows with one dependent step. There is no pivoting: it is meant
+for the diagonally dominant matrices of splines and PDE steps.
 
 `bands[3, n]` holds each row's lower, diagonal and upper entries; bands[0, 0] and bands[2, n - 1] are unused.
 `factors[3, n]` holds, for each row, the multiplier that passes it inward, its inverse pivot, and the multiplier
@@ -46,6 +46,25 @@ def factor(bands: Matrix, shift: float, scale: float, factors: Matrix) -> bool:
     return sound
 
 
+@inline
+def _inward_twice(inward: Vector, given: Vector, x: Vector, row: int, step: int, known: float) -> float:
+    """Store a row that is `known` and the next, and return the one after."""
+    here, near, far = unsigned(row), unsigned(row + step), unsigned(row + 2 * step)
+    first, second, pull, next_pull = given[near], given[far], inward[here], inward[near]
+    x[here], x[near] = known, fused(-pull, known, first)
+    return fused(pull * next_pull, known, fused(-next_pull, first, second))  # type: ignore[no-any-return]
+
+
+@inline
+def _outward_twice(inverse: Vector, outward: Vector, x: Vector, row: int, step: int, known: float) -> float:
+    """Solve a row and the next from the `known` one before, and return the last."""
+    near, far = unsigned(row), unsigned(row + step)
+    first, second, pull, next_pull = x[near] * inverse[near], x[far] * inverse[far], outward[near], outward[far]
+    last = fused(pull * next_pull, known, fused(-next_pull, first, second))
+    x[near], x[far] = fused(-pull, known, first), last
+    return last  # type: ignore[no-any-return]
+
+
 @kernel
 def substitute(inward: Vector, inverse: Vector, outward: Vector, given: Vector, x: Vector) -> None:
     """The solution for the right-hand side `given`, which may be `x` itself, from the three rows of the factors."""
@@ -55,19 +74,22 @@ def substitute(inward: Vector, inverse: Vector, outward: Vector, given: Vector, 
     top, bottom = given[0], given[unsigned(x.size - 1)]
     if pairs < middle:
         x[0], top = top, given[1] - inward[0] * top
-    for distance in range(pairs, 1, -1):
-        i, j = unsigned(middle - distance), unsigned(middle + distance)
-        x[i], x[j] = top, bottom
-        top = given[unsigned(middle - distance + 1)] - inward[i] * top
-        bottom = given[unsigned(middle + distance - 1)] - inward[j] * bottom
+    for distance in range(pairs, 2, -2):
+        top = _inward_twice(inward, given, x, middle - distance, 1, top)
+        bottom = _inward_twice(inward, given, x, middle + distance, -1, bottom)
+    if pairs and not pairs % 2:
+        x[middle - 2], x[middle + 2] = top, bottom
+        top, bottom = given[middle - 1] - inward[middle - 2] * top, given[middle + 1] - inward[middle + 2] * bottom
     if pairs:
         x[middle - 1], x[middle + 1] = top, bottom
         top = given[middle] - inward[middle - 1] * top - inward[middle + 1] * bottom
     top = bottom = x[middle] = top * inverse[middle]
-    for distance in range(1, pairs + 1):
-        i, j = unsigned(middle - distance), unsigned(middle + distance)
-        top = x[i] = fused(-outward[i], top, x[i] * inverse[i])
-        bottom = x[j] = fused(-outward[j], bottom, x[j] * inverse[j])
+    for distance in range(1, pairs, 2):
+        top = _outward_twice(inverse, outward, x, middle - distance, -1, top)
+        bottom = _outward_twice(inverse, outward, x, middle + distance, 1, bottom)
+    if pairs % 2:
+        top = x[middle - pairs] = x[middle - pairs] * inverse[middle - pairs] - outward[middle - pairs] * top
+        x[middle + pairs] = x[middle + pairs] * inverse[middle + pairs] - outward[middle + pairs] * bottom
     if pairs < middle:
         x[0] = x[0] * inverse[0] - outward[0] * top
 

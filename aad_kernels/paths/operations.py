@@ -1,4 +1,4 @@
-"""The three kinds of operation on rows of paths. Each writes one row, on the paths from `low` to `high`.
+"""Linear and binary operations on rows of paths. Each writes one row, on the paths from `low` to `high`.
 
 An operation's terms are `coefficients`, and the `places` of the rows in `values` that they multiply. An adjoint row
 whose place is negative is not needed.
@@ -8,7 +8,6 @@ from aad_kernels.arrays import Indices, Matrix, Vector, unsigned
 from aad_kernels.jit import inline, kernel
 from aad_kernels.maths.lane_type import LANES
 from aad_kernels.maths.lanes import Lanes, add_to, load, splat, store, total, where
-from aad_kernels.paths.shapes import EXP, shape
 
 LINEAR, MULTIPLY, DIVIDE, MAXIMUM, MINIMUM, FIT = range(16, 22)
 
@@ -23,7 +22,8 @@ def affine(places: Indices, coefficients: Vector, bias: int, stop: int, values: 
 
 
 @inline
-def _spread(coefficient: float, place_b: int, low: int, high: int, seed: Vector, values_b: Matrix) -> None:
+def spread(coefficient: float, place_b: int, low: int, high: int, seed: Vector, values_b: Matrix) -> None:
+    """Add a multiple of `seed` to an adjoint row, if it is needed."""
     if place_b >= 0:
         source_b = values_b[unsigned(place_b)]
         for n in range(low, high, LANES):
@@ -31,7 +31,7 @@ def _spread(coefficient: float, place_b: int, low: int, high: int, seed: Vector,
 
 
 @inline
-def _products(
+def add_products(
     places: Indices, start: int, stop: int, low: int, high: int, values: Matrix, seed: Vector, coefficients_b: Vector
 ) -> None:
     """Add each term's row times `seed` to its coefficient's adjoint. Three rows share each load of the seed."""
@@ -80,89 +80,9 @@ def linear_b(
         for n in range(low, high, LANES):
             bias_b += load(out_b, n)
         coefficients_b[0] += total(bias_b)
-        _products(places, 1, coefficients.size, low, high, values, out_b, coefficients_b)
+        add_products(places, 1, coefficients.size, low, high, values, out_b, coefficients_b)
     for t in range(1, coefficients.size):
-        _spread(coefficients[t], places_b[t], low, high, out_b, values_b)
-
-
-@kernel
-def shaped_sum(
-    code: int,
-    span: int,
-    places: Indices,
-    coefficients: Vector,
-    low: int,
-    high: int,
-    values: Matrix,
-    out: Vector,
-    tape: Matrix,
-) -> None:
-    """out = Σ weight · shape(bias + Σ c_t row_t), over groups of `span` terms that start with the weight and the bias.
-
-    `tape` takes each group's exponential, unless it is empty.
-    """
-    for group in range(coefficients.size // span):
-        first = group * span
-        weight = coefficients[first]
-        for n in range(low, high, LANES):
-            value = shape(code, affine(places, coefficients, first + 1, first + span, values, n))[0]
-            store(out, n, weight * value + load(out, n) if group else weight * value)
-            if tape.shape[0]:
-                store(tape[group], n, value)
-
-
-@kernel
-def shaped_sum_b(
-    code: int,
-    span: int,
-    places: Indices,
-    places_b: Indices,
-    coefficients: Vector,
-    low: int,
-    high: int,
-    values: Matrix,
-    tape: Matrix,
-    work: Vector,
-    out_b: Vector,
-    values_b: Matrix,
-    coefficients_b: Vector,
-) -> None:
-    """Adjoint of `shaped_sum`. `coefficients_b` is empty if they are constants. `work` is a row of scratch."""
-    for first in range(0, coefficients.size, span):
-        # The first two terms, which are often all, go in one pass with the shape.
-        one, two = first + 2, min(first + 3, first + span - 1)
-        x, y, weight = values[places[one]], values[places[two]], coefficients[first]
-        x_b, y_b = values_b[max(places_b[one], 0)], values_b[max(places_b[two], 0)]
-        to_x, to_y, taped = places_b[one] >= 0, places_b[two] >= 0 and span > 3, code == EXP and tape.shape[0] > 0
-        on_x, on_y, saved = coefficients[one], coefficients[two], tape[first // span] if taped else work
-        weight_b = bias_b = on_x_b = on_y_b = splat(0.0)
-        for n in range(low, high, LANES):
-            if taped:
-                value = slope = load(saved, n)
-            else:
-                value, slope = shape(code, affine(places, coefficients, first + 1, first + span, values, n))
-            seed = load(out_b, n)
-            argument_b = weight * seed * slope
-            weight_b += seed * value
-            bias_b += argument_b
-            on_x_b += argument_b * load(x, n)
-            if to_x:
-                add_to(x_b, n, on_x * argument_b)
-            if span > 3:
-                on_y_b += argument_b * load(y, n)
-            if to_y:
-                add_to(y_b, n, on_y * argument_b)
-            if span > 4:
-                store(work, n, argument_b)
-        for t in range(first + 4, first + span):
-            _spread(coefficients[t], places_b[t], low, high, work, values_b)
-        if coefficients_b.size:
-            coefficients_b[first] += total(weight_b)
-            coefficients_b[first + 1] += total(bias_b)
-            coefficients_b[one] += total(on_x_b)
-            if span > 3:
-                coefficients_b[two] += total(on_y_b)
-            _products(places, first + 4, first + span, low, high, values, work, coefficients_b)
+        spread(coefficients[t], places_b[t], low, high, out_b, values_b)
 
 
 @kernel

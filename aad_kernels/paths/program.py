@@ -9,7 +9,8 @@ from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_kernels.jit import kernel
 from aad_kernels.maths.lane_type import LANES
 from aad_kernels.maths.lanes import store
-from aad_kernels.paths.operations import LINEAR, binary, binary_b, linear, linear_b, shaped_sum, shaped_sum_b
+from aad_kernels.paths.operations import LINEAR, binary, binary_b, linear, linear_b
+from aad_kernels.paths.shaped_sum import shaped_sum, shaped_sum_b
 
 CODE, START, STOP, SPAN, OUT, OUT_B, TAPE, VARIES = range(8)
 # Long rows are taken in parts that stay in the first cache.

@@ -7,8 +7,9 @@ zero, so the work is done on each cell's powers of t, the place within the cell.
 from aad_kernels.arrays import Cube, Matrix, Vector, unsigned
 from aad_kernels.jit import inline, kernel
 from aad_kernels.maths.cholesky import cholesky, cholesky_solve
+from aad_kernels.maths.elementary import ROUNDER
 from aad_kernels.maths.lane_type import LANES, NARROW
-from aad_kernels.maths.lanes import lane_starts, load_narrow, store
+from aad_kernels.maths.lanes import lane_starts, load, load_narrow, splat, store, turn, where
 from aad_kernels.regression import RANK_TOLERANCE
 
 REACH = 2.5
@@ -132,43 +133,48 @@ def spline_values_b(u: Matrix, alpha: Vector, work: Matrix, fitted_b: Vector, u_
 
 
 @inline
-def _functions(u: float, level: float, tilt: float, cells: int) -> tuple[int, tuple[float, float, float, float]]:
-    """The first function that is not zero, and level φ + tilt φ' for it and the next three."""
-    cell, t = locate(u, cells)
-    one, slope = level * (1.0 / 6.0), tilt * (_density(cells) / 6.0)
+def _functions(u: Matrix, level: Vector, tilt: Matrix, n: int, cells: int, own: Matrix) -> None:
+    """For LANES paths: level φ + tilt φ' of the four functions that are not zero, and in own[4] the first of them."""
+    position = (load(u[0], n) + REACH) * _density(cells)
+    inside = where(position > 0.5, position, 0.5)
+    cell = (where(inside < cells - 0.5, inside, cells - 0.5) - 0.5 + ROUNDER) - ROUNDER
+    t, one = position - cell, load(level, n) * (1.0 / 6.0)
+    slope = load(tilt[0], n) * (_density(cells) / 6.0) if tilt.size else splat(0.0)
     line, square, cube = one * t + slope, (one * t + 2.0 * slope) * t, (one * t + 3.0 * slope) * t * t
-    return cell, (
-        one + 3.0 * (square - line) - cube,
-        4.0 * one - 6.0 * square + 3.0 * cube,
-        one + 3.0 * (line + square - cube),
-        cube,
-    )
+    store(own[0], 0, one + 3.0 * (square - line) - cube)
+    store(own[1], 0, 4.0 * one - 6.0 * square + 3.0 * cube)
+    store(own[2], 0, one + 3.0 * (line + square - cube))
+    store(own[3], 0, cube)
+    store(own[4], 0, cell)
 
 
 @kernel
-def spline_design(u: Matrix, level: Vector, tilt: Matrix, design: Matrix) -> None:
-    """Add level φ + tilt φ' to design[function, path]. `tilt` may be empty."""
-    for n in range(level.size):
-        cell, values = _functions(u[0, n], level[n], tilt[0, n] if tilt.size else 0.0, len(design) - 3)
-        for j in range(4):
-            design[cell + unsigned(j), n] += values[j]
+def spline_design(own: Matrix, u: Matrix, level: Vector, tilt: Matrix, design: Matrix) -> None:
+    """Add level φ + tilt φ' to design[function, path]. `tilt` may be empty, and `own` is scratch [5, LANES]."""
+    for first in lane_starts(level.size):
+        _functions(u, level, tilt, first, len(design) - 3, own)
+        for n in range(LANES):
+            for j in range(4):
+                design[unsigned(int(own[4, n]) + j), unsigned(first + n)] += own[j, n]
 
 
 @kernel
-def spline_project(u: Matrix, level: Vector, tilt: Matrix, features: Matrix, work: Matrix, sums: Matrix) -> None:
+def spline_project(
+    own: Matrix, u: Matrix, level: Vector, tilt: Matrix, features: Matrix, work: Matrix, sums: Matrix
+) -> None:
     """Add that design times featuresᵀ to sums[function, feature], whose rows are padded to a multiple of NARROW.
 
     The features of LANES paths are turned to lie along the lanes, in work[LANES, feature].
     """
     for first in lane_starts(level.size):
-        for feature in range(len(features)):
-            for n in range(LANES):
-                work[n, feature] = features[feature, unsigned(first + n)]
+        _functions(u, level, tilt, first, len(sums) - 3, own)
+        for start in range(0, sums.shape[1], NARROW):
+            for n in range(0, LANES, NARROW):
+                turn(features, start, first + n, work, n)
         for n in range(LANES):
-            path = unsigned(first + n)
-            cell, values = _functions(u[0, path], level[path], tilt[0, path] if tilt.size else 0.0, len(sums) - 3)
+            cell, weights = int(own[4, n]), (own[0, n], own[1, n], own[2, n], own[3, n])
             for start in range(0, sums.shape[1], NARROW):
-                own = load_narrow(work[n], start)
+                turned = load_narrow(work[n], start)
                 for j in range(4):
-                    row = sums[cell + unsigned(j)]
-                    store(row, start, load_narrow(row, start) + values[j] * own)
+                    row = sums[unsigned(cell + j)]
+                    store(row, start, load_narrow(row, start) + weights[j] * turned)

@@ -26,6 +26,9 @@ def best_times(sides: Mapping[str, Callable[[], Any]]) -> dict[str, float]:
                 run()
                 took = time.perf_counter() - start
                 best[name], spent[name] = min(best[name], took), spent[name] + took
+            if best[name] > _TURN_SECONDS:
+                # JAX frees large buffers in the background, which would be charged to the next side.
+                time.sleep(0.2)
     return best
 
 

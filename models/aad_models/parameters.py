@@ -129,7 +129,7 @@ class Parametric:
         value = getattr(self, field)
         if isinstance(value, Piecewise):
             return Block(value.values, (value.ends,))
-        return Block(np.asarray(value, dtype=np.float64), self._axes(field))
+        return Block(np.asarray(value, dtype=np.float64), () if isinstance(value, float) else self._axes(field))
 
     def _parts(self) -> Iterator[tuple[str, tuple["Parametric", ...]]]:
         for field in getattr(self, "__dataclass_fields__", ()):

@@ -13,6 +13,10 @@ from aad_models.errors import InputError, NumericalError
 from aad_models.parameters import Block, Gradient, Labels, Parametric, merge_blocks, zero_gradient
 from aad_models.sensitivities import Sensitivities
 
+# glibc hands freed memory back to the system above a threshold that follows the largest block yet freed, up to 32 MB.
+# One such block, never touched, lets repeated valuations reuse their tapes instead of faulting them in page by page.
+np.empty(32_000_000, np.uint8)
+
 
 @dataclass(frozen=True, eq=False)
 class Result:
@@ -83,6 +87,8 @@ def blocks_of(model: Parametric, product: Any) -> dict[str, Block]:
 
 def check_finite(result: Result) -> None:
     """Refuse a result that has overflowed."""
+    if np.isfinite(np.concatenate([result.value, *result.sensitivities.gradient.values()], axis=None)).all():
+        return
     numbers = {"value": result.value} | {f"sensitivity to {n}": m for n, m in result.sensitivities.gradient.items()}
     for name, values in numbers.items():
         if not np.isfinite(values).all():

@@ -15,6 +15,7 @@ def compile_everything() -> None:
     swaps: Any = [models.Swap.regular(0, end, 0.03) for end in (1, 2, 5)]
     for interpolation in get_args(Interpolation):
         curves = calibration.bootstrap(calibration.CurveQuotes(swaps, interpolation=interpolation))
+        curves.quote_risk(models.greeks(curves.model, swaps[0]).sensitivities)
     curve, bermudan = curves.model, models.Bermudan(models.Swap.regular(1, 4, 0.03))
     coterminals: Any = bermudan.coterminals()
     quotes = calibration.SwaptionQuotes(coterminals, models.SwaptionVols(np.ones(1), np.array([0.01])))
@@ -23,6 +24,9 @@ def compile_everything() -> None:
     models.implied_vol(curve, coterminals[0], 0.01)
     contracts: Any = [models.Cds.regular(0, 5, 0.02)]
     credit = calibration.bootstrap_hazard(curves, calibration.CdsQuotes(contracts)).model
+    options: Any = [models.CdsOption(models.Cds.regular(1, 5, 0.02))]
+    vols = calibration.CdsOptionQuotes(options, models.SwaptionVols(np.ones(1), np.array([0.4]), kind="black"))
+    calibration.calibrate_intensity(credit, vols, models.BlackKarasinski(0.03, 0.1, 0.0, 0.0), pde)
     libor, rates = (
         models.LiborMarket(curve, np.arange(5.0), 0.2),
         models.G2(curve, np.array([0.05, 0.5]), np.full(2, 0.01), -0.5),

@@ -57,7 +57,7 @@ def test_adjoints_equal_differences(random, interpolation, reversion, nodes):
         model, Bermudan(swap), Pde(nodes=nodes, steps=int(random.integers(1, 30))), size=1e-6, tolerance=1e-5
     )
     assert_adjoint(
-        model, Swaption(swap), MonteCarlo(int(random.integers(2, 300)), smoothing=1e-3), size=1e-8, tolerance=1e-5
+        model, Swaption(swap), MonteCarlo(int(random.integers(2, 300)), smoothing=1e-3), size=1e-7, tolerance=1e-5
     )
 
 

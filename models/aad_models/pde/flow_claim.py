@@ -125,8 +125,9 @@ class FlowClaim(Claim):
         return amounts, self._table.values
 
     def payoffs_b(self, amounts_b: Vector, table_b: Matrix, gradient: Gradient) -> None:
-        flows_b = np.append(amounts_b, 0.0)[self._flow_event]
-        if self._tabulate:
-            self._terms.deliveries_b(self._table.reverse(table_b, gradient), flows_b)
+        deliveries_b = self._table.reverse(table_b, gradient) if self._tabulate else None
         if self._amounts_b:
+            flows_b = np.append(amounts_b, 0.0)[self._flow_event]
+            if deliveries_b is not None:
+                self._terms.deliveries_b(deliveries_b, flows_b)
             self._amounts_b(flows_b, gradient)

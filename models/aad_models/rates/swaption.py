@@ -72,7 +72,7 @@ class Bermudan:
 
     def claim(self, model: Any) -> FlowClaim:
         flows = Flows(getattr(model, "curve", None), self.swap.book)
-        return FlowClaim(model, self.terms, flows.amounts, flows.reverse)
+        return FlowClaim(model, self.terms, flows.amounts, flows.reverse if flows.has_basis else None)
 
     def exercise_values(self, paths: Paths) -> Indices:
         """The rows of what each exercise delivers, with the flows netted by date."""

@@ -49,7 +49,9 @@ class Kernels(NamedTuple):
     def of(basis: Basis) -> "Kernels":
         if basis.degree is None:
             pairs = splines.spline_fit, splines.spline_fit_b, splines.spline_values, splines.spline_values_b
-            return Kernels(*pairs, splines.spline_design, np.empty((basis.size - 3, 11)))
+            return Kernels(
+                *pairs, functools.partial(splines.spline_design, aligned(5, LANES)), np.empty((basis.size - 3, 11))
+            )
         monomials = [
             m
             for degree in range(basis.degree + 1)
@@ -90,8 +92,8 @@ class Projection:
     def project(self, u: Matrix, level: Vector, tilt: Matrix, features: Matrix) -> Matrix:
         """[function, feature]: the sum over paths of (level φ + Σ tilt ∂φ/∂u) times each feature."""
         if self._basis.degree is None:
-            sums, work = (aligned(rows, padded(len(features), NARROW)) for rows in (self.alpha.size, LANES))
-            splines.spline_project(u, level, tilt, features, work, sums)
+            sums, work = np.split(aligned(self.alpha.size + LANES, padded(len(features), NARROW)), [self.alpha.size])
+            splines.spline_project(np.empty((5, LANES)), u, level, tilt, features, work, sums)
             return sums[:, : len(features)]
         self.kernels.design(u, level, tilt, design := np.zeros((self.alpha.size, level.size)))
         return design @ features.T

@@ -34,7 +34,7 @@ class Layout(NamedTuple):
 def aligned(rows: int, width: int, *, zeros: bool = True) -> Matrix:
     """An array whose rows start on cache lines."""
     flat = (np.zeros if zeros else np.empty)(rows * width + 8)
-    skip = -flat.ctypes.data // 8 % 8
+    skip = -flat.__array_interface__["data"][0] // 8 % 8
     return flat[skip : skip + rows * width].reshape(rows, width)
 
 

@@ -80,7 +80,7 @@ class _Tiles:
         # The width is the same with an adjoint and without, so that the value is too.
         numbers = code.program.given + code.rows.size + (source.tape if source else 0)
         widest = max(
-            min(max(_TILE_NUMBERS // numbers, 32 if source else 320), _WIDEST), source.least_width if source else 0
+            min(max(_TILE_NUMBERS // numbers, 64 if source else 320), _WIDEST), source.least_width if source else 0
         )
         tiles = -(-max(self._sizes) // widest)
         self._width = padded(-(-max(self._sizes) // tiles))

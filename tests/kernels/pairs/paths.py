@@ -2,7 +2,7 @@ import numpy as np
 
 from aad_kernels.maths import cholesky as factorisation
 from aad_kernels.maths.lane_type import LANES
-from aad_kernels.paths import euler, operations, program, shapes
+from aad_kernels.paths import euler, operations, program, shaped_sum, shapes
 from aad_kernels.rates import libor_market
 from tests.kernels.pairs import Case, pair
 
@@ -24,13 +24,20 @@ def linear(random, _):
     return Case(operations.linear, operations.linear_b, "coefficients values", "out", terms(random, [-1, 2, 0, 2]))
 
 
-@pair(operations.shaped_sum_b, variants=[*((code, 0) for code in range(9)), (shapes.EXP, 2)])
-def shaped_sum(random, variant):
-    arguments = terms(random, [-1, -1, 0, 1, 2, -1, -1, 2, 1, 1]) | {"code": variant[0], "span": 5}
-    arguments |= {"tape": np.empty((variant[1], N)), "work": np.empty(N)}
-    if variant[0] == shapes.ROOT:
+@pair(
+    shaped_sum.shaped_sum_b,
+    variants=[
+        *((code, 5, 0) for code in range(9)),
+        *((shapes.EXP, span, tape) for span in (3, 4, 5) for tape in (0, 2)),
+    ],
+)
+def shaped(random, variant):
+    code, span, tape = variant
+    arguments = terms(random, [-1, -1, 0, 1, 2][:span] + [-1, -1, 2, 2, 1][:span]) | {"code": code, "span": span}
+    arguments |= {"tape": np.empty((tape, N)), "work": np.empty(N)}
+    if code == shapes.ROOT:
         arguments["values"] **= 2
-    return Case(operations.shaped_sum, operations.shaped_sum_b, "coefficients values", "out", arguments, SMALL_STEP)
+    return Case(shaped_sum.shaped_sum, shaped_sum.shaped_sum_b, "coefficients values", "out", arguments, SMALL_STEP)
 
 
 @pair(operations.binary_b, variants=range(operations.MULTIPLY, operations.FIT))
