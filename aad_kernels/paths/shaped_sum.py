@@ -37,10 +37,10 @@ def _group(
             argument = affine(places, coefficients, first + 1, first + span, values, n)
         else:
             argument = bias + on_x * load(x, n) + on_y * load(y, n) if span == 4 else bias + on_x * load(x, n)
-        value = shape(code, argument)[0]
+        value, slope = shape(code, argument)
         store(out, n, weight * value + load(out, n) if first else weight * value)
         if saved.size:
-            store(saved, n, value)
+            store(saved, n, slope)
 
 
 @kernel
@@ -55,7 +55,7 @@ def shaped_sum(
     out: Vector,
     tape: Matrix,
 ) -> None:
-    """out = Σ weight · shape(bias + Σ c_t row_t). `tape` takes each group's exponential, unless it is empty."""
+    """out = Σ weight · shape(bias + Σ c_t row_t). `tape` takes each group's slope, unless it is empty."""
     for group in range(coefficients.size // span):
         if code == EXP:
             _group(
@@ -70,6 +70,8 @@ def shaped_sum(
                 out,
                 tape[group] if len(tape) else out[:0],
             )
+        elif len(tape):
+            _group(code, span, group * span, places, coefficients, low, high, values, out, tape[group])
         else:
             _group(code, span, group * span, places, coefficients, low, high, values, out, out[:0])
 
@@ -111,6 +113,29 @@ def _exponential_b(
             coefficients_b[last] += weight * total(on_y_b)
 
 
+@inline
+def _single_b(
+    code: int, terms: Vector, low: int, high: int, x: Vector, saved: Vector, out_b: Vector, x_b: Vector, terms_b: Vector
+) -> None:
+    """Any shape of one row, in one pass."""
+    weight, bias, on_x = terms[0], terms[1], terms[2]
+    if not terms_b.size:
+        for n in range(low, high, LANES):
+            slope = load(saved, n) if saved.size else shape(code, bias + on_x * load(x, n))[1]
+            add_to(x_b, n, weight * on_x * load(out_b, n) * slope)
+        return
+    weight_b = bias_b = on_x_b = splat(0.0)
+    for n in range(low, high, LANES):
+        seed, (value, slope) = load(out_b, n), shape(code, bias + on_x * load(x, n))
+        weight_b += seed * value
+        bias_b += seed * slope
+        on_x_b += seed * slope * load(x, n)
+        add_to(x_b, n, weight * on_x * (seed * slope))
+    terms_b[0] += total(weight_b)
+    terms_b[1] += weight * total(bias_b)
+    terms_b[2] += weight * total(on_x_b)
+
+
 @kernel
 def shaped_sum_b(
     code: int,
@@ -138,6 +163,11 @@ def shaped_sum_b(
             _exponential_b(
                 span, first, places, places_b, coefficients, low, high, values, saved, out_b, values_b, coefficients_b
             )
+            continue
+        if span == 3 and places_b[first + 2] >= 0:
+            own, own_b = coefficients[first : first + 3], coefficients_b[first : first + 3]
+            x, x_b = values[places[first + 2]], values_b[places_b[first + 2]]
+            _single_b(code, own, low, high, x, tape[group] if len(tape) else work[:0], out_b, x_b, own_b)
             continue
         weight_b = bias_b = splat(0.0)
         for n in range(low, high, LANES):

@@ -30,6 +30,7 @@ WITHOUT_ADJOINT = {
     "spline_project": "a part of the tapeless mode",
     "spline_design": "a part of the tapeless mode",
     "polynomial_design": "a part of the tapeless mode",
+    "screen": "counts",
     "mark_rows": "counts",
     "last_uses": "counts",
     "share_places": "counts",

@@ -42,6 +42,7 @@ from aad_models import (
     Pde,
     Piecewise,
     Portfolio,
+    Regression,
     ShortRate,
     Swap,
     Swaption,
@@ -179,6 +180,14 @@ def test_the_reference_baskets(reference):
         assert abs(result.value - expected["ntd_loss_annuity"][i]) < 4 * result.stderr
         together = result.sensitivities.gradient["correlation"].sum(axis=1)
         assert abs(together[0] - expected["ntd_drho"][i]) < 4 * np.linalg.norm(together[1:]) < 0.2 * abs(together[0])
+
+
+def test_passing_over_quiet_paths_changes_nothing():
+    model, swaps = CASES["default basket"][0], Portfolio([NthToDefault.regular(n, 7 - n, 0.02) for n in (3, 2)])
+    # Regression() takes every path, and here the same ones.
+    screened, whole = (greeks(model, swaps, kind(5000, batches=1)) for kind in (MonteCarlo, Regression))
+    assert screened.value == pytest.approx(whole.value, rel=1e-12)
+    assert_close(screened.sensitivities.to_vector(), whole.sensitivities.to_vector(), 1e-11)
 
 
 def test_the_jump_between_recoveries_is_in_the_hazard_risk():

@@ -1,6 +1,7 @@
 """Default times under a Gaussian copula, and nth-to-default swaps."""
 
 from dataclasses import KW_ONLY, dataclass
+from statistics import NormalDist
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -16,7 +17,7 @@ from aad_models.parameters import Gradient, Parametric
 from aad_models.rates.swap import SAME_TIME, Leg, regular_dates
 from aad_models.simulation.correlation import Correlation
 from aad_models.simulation.paths import Paths
-from aad_models.simulation.program import ABSENT, Adjoints, Program
+from aad_models.simulation.program import ABSENT, Adjoints, Program, Screen
 
 if TYPE_CHECKING:
     from aad_models.simulation.method import Sampled
@@ -60,7 +61,7 @@ class CopulaPaths(Paths):
     """`default_times`: when each name's integrated hazard reaches -log Φ(-x), for correlated normals x."""
 
     def __init__(self, model: GaussianCopula, method: "Sampled", horizon: float) -> None:
-        names = len(model.credits)
+        names, self._horizon = len(model.credits), horizon
         super().__init__(model, method, np.array([0.0, 1.0]), names)
         sources = np.where(np.tri(names, dtype=bool), self.program.normals, ABSENT)
         x = self.program.linear(
@@ -70,6 +71,18 @@ class CopulaPaths(Paths):
         self.default_times = [
             self._inverse(c.hazard, _knots(c.hazard, horizon), e) for c, e in zip(model.credits, levels, strict=True)
         ]
+
+    def needs_defaults(self, least: int) -> None:
+        """Say that a payoff is constant unless so many names default by the horizon.
+
+        Most paths are then passed over.
+        """
+        survival = np.exp([credit.hazard.log_discount(np.array([self._horizon]))[0] for credit in self.model.credits])
+        thresholds = np.array([1e-6 - NormalDist().inv_cdf(p) for p in np.clip(survival, 1e-300, 1.0 - 1e-9).tolist()])
+        earlier = self.program.screen
+        self.program.screen = Screen(
+            self.model.correlation.root, thresholds, min(least, earlier.least) if earlier else least
+        )
 
     def _inverse(self, hazard: Curve, times: Vector, level: int) -> int:
         """A broken line is a sum of hinges, each weighted by a change of slope."""
@@ -168,6 +181,7 @@ class NthToDefault:
             raise InputError(f"a default basket needs a GaussianCopula, not a {type(paths.model).__name__}")
         program, leg = paths.program, self.premium
         tau = _nth_smallest(program, paths.default_times, checks.count("n", self.n, 1, len(paths.default_times)))
+        paths.needs_defaults(self.n)
         # Nothing depends on a default after the smoothed maturity, and a far one must not overflow.
         horizon = float(self.dates(None)[0])
         capped = program.pair(MINIMUM, tau, program.sum([], horizon))

@@ -8,11 +8,11 @@ import numpy as np
 from aad_kernels.arrays import Indices, Matrix
 from aad_kernels.paths.places import last_uses, mark_rows, share_places
 from aad_kernels.paths.program import CODE, OUT, OUT_B, SPAN, START, STOP, TAPE, VARIES
-from aad_kernels.paths.shapes import EXP
+from aad_kernels.paths.shapes import EXP, HAZARD
 from aad_models.parameters import Gradient
 from aad_models.simulation.program import Block, Program
 
-# Beyond this many, exponentials are computed again in reverse: their tape would not stay in cache.
+# Beyond this many, slopes are computed again in reverse: their tape would not stay in cache.
 _MOST_TAPED = 1500
 
 
@@ -100,7 +100,7 @@ class Code:
     def layout(self, adjoint: bool, *, tape: bool = False, kept_until: Indices | None = None) -> Layout:
         """Rows share places once they are no longer read. For an adjoint all are kept, or as `kept_until` says.
 
-        With `tape`, exponentials are saved too.
+        With `tape`, the slopes of costly shapes are saved too.
         """
         given, table = self.program.given, self.table.copy()
         place, rows = shared, shared_rows = self._shared(self.last_use)
@@ -111,7 +111,11 @@ class Code:
             place[self.rows] = np.arange(given, rows)
         # The normals have no adjoints, so their places are left out.
         place_b = np.where(self.active, shared - self.program.draws, -1)
-        groups = np.where(table[:, CODE] == EXP, (table[:, STOP] - table[:, START]) // np.maximum(table[:, SPAN], 1), 0)
+        groups = np.where(
+            np.isin(table[:, CODE], (EXP, HAZARD)),
+            (table[:, STOP] - table[:, START]) // np.maximum(table[:, SPAN], 1),
+            0,
+        )
         groups *= tape and groups.sum() <= _MOST_TAPED
         table[:, OUT], table[:, OUT_B], table[:, TAPE] = (
             place[self.rows],

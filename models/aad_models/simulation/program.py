@@ -57,6 +57,14 @@ class Source(ABC):
         """Take each row of sums to that row of the gradient."""
 
 
+class Screen(NamedTuple):
+    """A path's value can differ from a constant only if at `least` so many of root · normals are below `thresholds`."""
+
+    root: Matrix
+    thresholds: Vector
+    least: int
+
+
 class Block(NamedTuple):
     """Operations of one kind.
 
@@ -83,6 +91,7 @@ class Program:
         self.size = self.draws = self.given = (times.size - 1) * factors
         self.normals = np.arange(self.draws).reshape(-1, factors)
         self.source: Source | None = None
+        self.screen: Screen | None = None
         self.blocks: list[Block] = []
         # Operations on single rows with constant coefficients, which scripts write by the hundred: (code, span, row,
         # terms).

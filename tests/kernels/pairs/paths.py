@@ -27,7 +27,7 @@ def linear(random, _):
 @pair(
     shaped_sum.shaped_sum_b,
     variants=[
-        *((code, 5, 0) for code in range(9)),
+        *((code, span, 0) for code in range(1, 9) for span in (3, 5)),
         *((shapes.EXP, span, tape) for span in (3, 4, 5) for tape in (0, 2)),
     ],
 )
