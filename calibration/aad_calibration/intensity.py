@@ -99,10 +99,11 @@ class _BondsAndOptions(_Bonds):
         super().__init__(market.credit.hazard, guess, method, (flows.times for flows in self._flows))
         self.unknowns, self.labels, self.quotes = (guess.level, "vols"), [*self.labels, *self._book.ids], market
         self._credit, self._places = market.credit, [np.searchsorted(self._dates, flows.times) for flows in self._flows]
+        parts = [(f.amounts(market.credit), f.fixed * f.paid, f.per_recovery * (1.0 + f.paid)) for f in self._flows]
         self._amounts = np.array(
             [
-                np.bincount(p, f.amounts(market.credit), self._dates.size)
-                for p, f in zip(self._places, self._flows, strict=True)
+                [np.bincount(places, row, self._dates.size) for row in own]
+                for places, own in zip(self._places, parts, strict=True)
             ],
             float,
         )

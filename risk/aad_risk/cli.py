@@ -6,8 +6,7 @@ from typing import Annotated
 import typer
 
 from aad_risk.commands.cva import cva
-from aad_risk.commands.decisions import explain, hedge
-from aad_risk.commands.risk import risk
+from aad_risk.commands.risk import explain, hedge, risk
 from aad_risk.commands.warmup import warmup
 
 

@@ -6,12 +6,13 @@ import subprocess
 import sys
 
 import openpyxl
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
 from aad_risk import risk
 from aad_risk.cli import application
-from tests.risk.desk import FIXINGS, MARKET, TRADES, trades
+from tests.risk.desk import FIXINGS, MARKET, TRADES, table, trades
 
 IDS = ["=1+1", "[bold]x[/bold]", "<b>y", "\x1b[31mz", ":smile:"]
 
@@ -81,3 +82,40 @@ def test_text_stays_text(tmp_path):
     cells = openpyxl.load_workbook(tmp_path / "risk.xlsx")["trades"]["A"][1:]
     assert [(cell.value, cell.data_type) for cell in cells] == [(text, "s") for text in shown]
     assert [trade["id"] for trade in json.loads((tmp_path / "risk.json").read_text())["trades"]] == IDS
+
+
+def test_flags_supply_what_a_workbook_leaves_out(tmp_path):
+    market = table(MARKET).query("instrument == 'ois'")[["instrument", "tenor", "quote"]]
+    with pd.ExcelWriter(path := tmp_path / "desk.xlsx") as workbook:
+        for name, frame in {
+            "Curve": market,
+            "Old curve": market[:3],
+            "Trades": table(TRADES)[:2],
+            "Old trades": trades({}),
+        }.items():
+            frame.to_excel(workbook, sheet_name=name, index=False)
+    table(FIXINGS)[["date", "rate"]].to_csv(fixings := tmp_path / "fixings.csv", index=False)
+    flags = {
+        "--sheet": "Curve",
+        "--trades-sheet": "Trades",
+        "--date": "2026-06-15",
+        "--curve": "sofr",
+        "--unit": "%",
+        "--fixings-unit": "%",
+    }
+
+    def run(without=None):
+        return aad(
+            "risk",
+            path,
+            path,
+            "--fixings",
+            fixings,
+            "--format",
+            "json",
+            *(part for flag in flags.items() if flag[0] != without for part in flag),
+        )
+
+    assert [trade["pv"] for trade in json.loads(run().stdout)["trades"]] == list(risk(MARKET, TRADES, FIXINGS).pv[:2])
+    for flag in flags:
+        assert f"{flag} " in run(without=flag).stderr

@@ -1,6 +1,9 @@
 """Conventions, fixings, expiry and other hard cases, from files to numbers."""
 
+import cProfile
 import datetime
+import pstats
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -89,6 +92,26 @@ def test_a_future_has_risk_to_its_rate_and_takes_convexity():
     plain, convex = (risk(quotes(["future 2026-06-17 3M 96.5"]).assign(convexity=bp), swap) for bp in (0, 1))
     assert plain.per_bp[0, 0] > 0
     assert plain.pv - convex.pv == pytest.approx(plain.per_bp[0], rel=1e-3)
+
+
+def test_work_and_memory_grow_only_with_the_trades():
+    def cost(count):
+        book, profile = (
+            read_book(trades(*({"end": f"{1 + i % 25}Y"} for i in range(count))), MARKET),
+            cProfile.Profile(),
+        )
+        book.risk()
+        tracemalloc.start()
+        report = profile.runcall(book.risk)
+        peak = tracemalloc.get_traced_memory()[1]
+        tracemalloc.stop()
+        return pstats.Stats(profile).total_calls, peak, report.per_bp[:100]
+
+    (few_calls, small, first), (many_calls, large, same) = cost(100), cost(10_000)
+    # There is a call for each batch of trades, and none for a trade.
+    assert many_calls < 11 * few_calls
+    assert large < 100 * small
+    assert same == pytest.approx(first, abs=1e-9)
 
 
 def test_a_book_takes_new_quotes_only_of_its_day():

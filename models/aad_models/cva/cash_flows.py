@@ -107,11 +107,17 @@ class PathValues:
         """Every flow that is still to be paid."""
         flows = self._flows.netted(by_coupon=False)
         stop = self._dates.searchsorted(flows.times - SAME_TIME)
-        return self._future(flows, *_pairs(0 * stop, stop), self.running())
+        return self._future(flows, *_pairs(0 * stop, stop), self._set(*_pairs(self._unset, self._unpaid)))
 
-    def running(self) -> Parts:
-        """The opening notionals of the coupons that have been set: all that depends on the path so far."""
-        return self._set(*_pairs(self._unset, self._unpaid))
+    def fixings(self) -> Parts:
+        """On each date, what the running coupons have been set to, times that date's discount factor.
+
+        It is all that the value takes from the path so far. A coupon that is set on the date itself is left out: it is
+        nearly linear in the state, and would make a regression ill-conditioned.
+        """
+        date, flow = _pairs(self._unset, self._unpaid)
+        earlier = self._anchors(flow) < self._paths.steps(self._dates)[date]
+        return self._set(date[earlier], flow[earlier], discounted=False)
 
     def next_paid(self) -> Parts:
         """The flows that are paid by the following date, or at all after the last."""
@@ -131,9 +137,13 @@ class PathValues:
             self._add(parts, dates, self._paths.steps(self._dates[dates]), rows)
         return parts
 
-    def _set(self, date: Indices, flow: Indices) -> Parts:
+    def _anchors(self, flow: Indices) -> Indices:
+        return self._paths.times.searchsorted(self._coupons.times[flow] + SAME_TIME) - 1
+
+    def _set(self, date: Indices, flow: Indices, discounted: bool = True) -> Parts:
+        """The opening notionals of coupons that have been set."""
         paths, parts, compounded = self._paths, [list[int]() for _ in self._dates], self._coupons.compounded[flow]
-        anchor = paths.times.searchsorted(self._coupons.times[flow] + SAME_TIME) - 1
+        anchor = self._anchors(flow)
         if compounded.any():
             # It has grown with the numeraire since then, so in today's money it has not changed.
             keys = (date * paths.times.size + anchor)[compounded]
@@ -160,8 +170,8 @@ class PathValues:
                 np.column_stack([then, then, self._dates[date]]),
                 np.column_stack([own.times, own.paid, own.paid]),
             )
-            rows = paths.bond_products(
-                Portfolios(seen, sizes, due, own.amounts, own.amounts_b), np.array([1.0, -1.0, 1.0])
-            )
+            bonds = 3 if discounted else 2
+            portfolios = Portfolios(seen[:, :bonds], sizes, due[:, :bonds], own.amounts, own.amounts_b)
+            rows = paths.bond_products(portfolios, np.array([1.0, -1.0, 1.0])[:bonds])
             self._add(parts, dates, paths.steps(self._dates[dates]), rows)
         return parts

@@ -40,7 +40,7 @@ class Cva(Parametric):
 
     Value it under `RatesAndCredit`. The `forward` algorithm has swap values in closed form, and `MonteCarlo()` will do.
     The `backward` one regresses them, on the two factors and the running coupons; it and options need `Regression()`.
-    Each trade is held in its entry of `quantities`. The sensitivity to those is each trade's share of the total.
+    Each trade is held in its entry of `quantities`. Times its sensitivity, that is the trade's share of the total.
     """
 
     trades: tuple[Swap | Swaption | Bermudan, ...]
@@ -166,7 +166,7 @@ class Cva(Parametric):
         if self.algorithm == "forward":
             return valued.whole(), valued.next_paid() if self.collateral else nothing
         program, expectations = paths.program, Expectations(paths, deflators)
-        paid, running, times = valued.next_paid(), valued.running(), self.times.tolist()
+        paid, running, times = valued.next_paid(), valued.fixings(), self.times.tolist()
         values = [list(rows) for rows in paid]
         for k in range(len(times) - 2, -1, -1):
             if values[k + 1]:

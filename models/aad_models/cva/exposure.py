@@ -32,7 +32,8 @@ class Exposure:
     @property
     def shares(self) -> Vector:
         """Each trade's part of the adjustment, by Euler's rule. What thresholds add is shared in proportion."""
-        marginal = self.result.sensitivities["quantities"]
+        found = self.result.sensitivities
+        marginal = found["quantities"] * found.blocks["quantities"].values
         if abs(total := marginal.sum()) <= 1e-9 * np.abs(marginal).sum():
             return np.full(marginal.size, self.result.value / marginal.size)
         return marginal * (self.result.value / total)  # type: ignore[no-any-return]

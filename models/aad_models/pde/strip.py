@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aad_kernels.arrays import Matrix, Vector
+from aad_kernels.arrays import Cube, Matrix, Vector
 from aad_kernels.pde.events import ADD, NONE
 from aad_kernels.pde.exercise import exercise, exercise_b
 from aad_kernels.pde.induction import roll_back, roll_back_b
@@ -31,18 +31,19 @@ def strip_timeline(model: PdeModel, times: Sequence[Vector]) -> Timeline:
 class _Chain:
     """Flows rolled back to a `date`. An earlier option whose later flows are the same goes on from there."""
 
-    amounts: Vector
+    options: list[int]
     date: int
     values: Matrix
     tape: Matrix
 
 
 class Strip:
-    """`bonds[date]`, and the value of `options` to take amounts[option, date] from their `expiries` (dates) on."""
+    """`bonds[date]`, and the value of `options` to take flows[option, 0, date] from their `expiries` (dates) on.
 
-    def __init__(
-        self, model: PdeModel, method: Pde, timeline: Timeline, expiries: Sequence[int], amounts: Matrix
-    ) -> None:
+    Further rows of `flows` describe how the amounts depend on parameters: options are alike only if those agree too.
+    """
+
+    def __init__(self, model: PdeModel, method: Pde, timeline: Timeline, expiries: Sequence[int], flows: Cube) -> None:
         grid, self._plan = method.grid(model, timeline.horizon), method.plan(model, timeline)
         self._events, self._expiries, self._operators = timeline.events, expiries, Operators(model, grid, self._plan)
         steps, last = int(self._plan.runs.first_step[-1]), self._plan.dates.size - 1
@@ -50,16 +51,18 @@ class Strip:
         self._forward = ForwardSweep(self._operators, self._plan, last, taped=True)
         self.bonds = self._forward.prices.sum(axis=1)
         self._gains, self._payoffs = np.zeros((2, len(expiries), grid.nodes))
-        self._tapes: dict[int, Matrix] = {}
-        chains: list[_Chain] = []
+        self._chains: list[_Chain] = []
         for k in np.argsort(expiries)[::-1].tolist():
-            chain = next((c for c in chains if np.array_equal(c.amounts[c.date + 1 :], amounts[k, c.date + 1 :])), None)
-            if chain is None:
-                chains.append(
-                    chain := _Chain(amounts[k], last, np.zeros((1, grid.nodes)), np.empty((steps, grid.nodes)))
-                )
-            self._extend(chain, amounts[k], expiries[k])
-            self._gains[k], self._tapes[k] = chain.values[0] + amounts[k, expiries[k]], chain.tape
+            alike = (
+                c
+                for c in self._chains
+                if np.array_equal(flows[c.options[-1], :, c.date + 1 :], flows[k, :, c.date + 1 :])
+            )
+            if (chain := next(alike, None)) is None:
+                self._chains.append(chain := _Chain([], last, np.zeros((1, grid.nodes)), np.empty((steps, grid.nodes))))
+            self._extend(chain, flows[k, 0], expiries[k])
+            chain.options.append(k)
+            self._gains[k] = chain.values[0] + flows[k, 0, expiries[k]]
             exercise(self._gains[k], True, self._payoffs[k])
         self.options = np.einsum("kn,kn->k", self._forward.prices[list(expiries)], self._payoffs)
 
@@ -69,7 +72,7 @@ class Strip:
         matrices, tape = (self._operators.bands, self._operators.factors), chain.tape[runs.first_step[first] :]
         flows = amounts[::-1].copy(), np.empty((0, nodes)), _NO_EDGES
         roll_back(runs, self._events, first, last, *matrices, *flows, chain.values, tape, np.empty(nodes))
-        chain.amounts, chain.date = amounts, date
+        chain.date = date
 
     def reverse(self, bonds_b: Vector, options_b: Vector, gradient: Gradient) -> Matrix:
         """Add into the gradient, and return the adjoint of the amounts. What has no seed costs nothing."""
@@ -77,12 +80,18 @@ class Strip:
         last = max([1, *np.flatnonzero(bonds_b).tolist(), *(self._expiries[k] for k in seeded)])
         prices_b, bands_b = np.repeat(bonds_b[: last + 1, None], nodes, axis=1), np.zeros(operators.bands.shape)
         amounts_b, work = np.zeros((options_b.size, bonds_b.size)), np.empty(nodes)
-        for k in seeded:
-            date, gain_b = self._expiries[k], np.zeros((1, nodes))
-            prices_b[date] += options_b[k] * self._payoffs[k]
-            exercise_b(self._gains[k], True, options_b[k] * self._forward.prices[date], gain_b[0])
-            amounts_b[k, -1 - date] = gain_b.sum()
-            segment = self._plan.runs, self._events, 0, self._plan.first_run(date), operators.bands, operators.factors
-            roll_back_b(*segment, self._tapes[k], work, gain_b, bands_b, amounts_b[k], np.empty((0, nodes)), _NO_EDGES)
+        for chain in self._chains:
+            # The options of a chain share one sweep. Each is given the adjoints up to the next one's expiry.
+            members, gain_b = [k for k in reversed(chain.options) if options_b[k]], np.zeros((1, nodes))
+            for k, later in zip(members, [*(self._expiries[k] for k in members[1:]), bonds_b.size - 1], strict=False):
+                date, own_b = self._expiries[k], np.zeros(nodes)
+                prices_b[date] += options_b[k] * self._payoffs[k]
+                exercise_b(self._gains[k], True, options_b[k] * self._forward.prices[date], own_b)
+                amounts_b[k, -1 - date] = own_b.sum()
+                gain_b += own_b
+                runs, first = self._plan.runs, self._plan.first_run(later)
+                segment = runs, self._events, first, self._plan.first_run(date), operators.bands, operators.factors
+                tape = chain.tape[runs.first_step[first] :]
+                roll_back_b(*segment, tape, work, gain_b, bands_b, amounts_b[k], np.empty((0, nodes)), _NO_EDGES)
         operators.reverse(bands_b, self._forward.reverse(prices_b, bands_b), gradient)
         return amounts_b[:, ::-1]

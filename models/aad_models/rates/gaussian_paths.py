@@ -17,6 +17,7 @@ import numpy as np
 
 from aad_kernels.arrays import Cube, Indices, Matrix, Vector
 from aad_kernels.paths.shapes import EXP
+from aad_models.errors import InputError
 from aad_models.parameters import Gradient
 from aad_models.simulation.paths import Paths, Portfolios, by_group
 from aad_models.simulation.program import ABSENT, Adjoints
@@ -102,6 +103,10 @@ class GaussianPaths(Paths):
         return self.x[self.steps(date)].tolist()  # type: ignore[no-any-return]
 
     def short_rate(self, date: float) -> int:
+        if self._factors.tilt is None:
+            raise InputError(
+                "the short rate's mean needs the risk-neutral measure, in which only HullWhite is simulated"
+            )
         times = np.array([date])
 
         def reverse(adjoints: Adjoints, gradient: Gradient) -> None:

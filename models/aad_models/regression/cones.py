@@ -33,13 +33,15 @@ class Cones:
             earlier = self.cone(code.sources[start + 1 : stop].tolist(), last)
             self.boundary[position] = 1 + max((row for row in earlier if row < last), default=program.given - 1)
         for position, roots in events:
+            kept: list[int] = []
             for row in self.cone(roots, self.boundary.setdefault(position, last)):
                 own = self.position.get(row) if row >= self.boundary[position] else None
                 read = [] if own is None else self._reads[own]
                 if row in program.fits:
                     self.needed_until[row] = max(self.needed_until.get(row, 0), position)
                     read = code.sources[code.table[own, START] + 2 : code.table[own, STOP]].tolist()
-                self.kept_until[[row, *read]] = np.maximum(self.kept_until[[row, *read]], position + 1)
+                kept += [row, *read]
+            self.kept_until[kept] = np.maximum(self.kept_until[kept], position + 1)
 
     def cone(self, roots: list[int], boundary: int) -> list[int]:
         """The rows that vary and that `roots` depend on, last first. It goes through a regression's regressors only."""

@@ -43,7 +43,7 @@ class _Sums:
     """Derivatives of sums over paths, in parts: to some of the coefficients, and to those of earlier regressions."""
 
     def __init__(self) -> None:
-        self.terms: list[tuple[Indices | slice, Matrix]] = []
+        self.terms: list[tuple[Indices, Matrix]] = []
         self.regressions: list[tuple[int, Matrix]] = []
 
 
@@ -60,6 +60,8 @@ class Tapeless:
         self._sweep, self._cones, self._code = sweep, cones, sweep.code
         # For each regression that is still read: the derivatives of α, and then of each regressor's mean and deviation.
         self._derivatives: dict[int, Matrix] = {}
+        # A coefficient gets its column of those derivatives when it is first met.
+        self._column, self._columns = np.full(self._code.size, -1), 0
         self._buffers: dict[str, Vector] = {}
         self._real = (np.arange(sweep.width) < sweep.count).astype(np.float64)
 
@@ -80,7 +82,7 @@ class Tapeless:
             if position in cones.fits:
                 self._derivatives[row] = self._regression(position)
             if row in cones.outputs:
-                adjoints[outputs == row] = self._output(row, position)
+                adjoints[outputs == row] = np.append(self._output(row, position), 0.0)[self._column]
             self._derivatives = {r: d for r, d in self._derivatives.items() if cones.needed_until.get(r, 0) > position}
 
     def _output(self, row: int, position: int) -> Matrix:
@@ -93,10 +95,15 @@ class Tapeless:
 
     def _gathered(self, totals: _Sums, transform: Matrix) -> Matrix:
         """`transform` times the derivatives. It is applied to the parts, which are far smaller than the whole."""
-        earlier = [(transform @ sums) @ self._derivatives[row] for row, sums in totals.regressions]
-        whole = sum(earlier[1:], earlier[0]) if earlier else np.zeros((len(transform), self._code.size))
-        for terms, sums in totals.terms:
-            whole[:, terms] += transform @ sums
+        parts = totals.terms
+        for terms, _ in parts:
+            new = terms[self._column[terms] < 0]
+            self._column[new], self._columns = self._columns + np.arange(new.size), self._columns + new.size
+        whole = np.zeros((len(transform), self._columns))
+        for row, sums in totals.regressions:
+            whole[:, : self._derivatives[row].shape[1]] += (transform @ sums) @ self._derivatives[row]
+        for terms, sums in parts:
+            whole[:, self._column[terms]] += transform @ sums
         return whole
 
     def _reverse(self, seeds: list[tuple[int, Vector]], event: int, weigh: _Weigh, totals: _Sums) -> dict[int, Vector]:
@@ -206,7 +213,7 @@ class Tapeless:
             seeds = np.stack([weights(state) for state in states], axis=1)
             sums = np.zeros((len(seeds), program.source.size))
             self._sweep.reverse_source(program.source, np.array(states) - program.draws, seeds, sums)
-            totals.terms.append((slice(self._code.coefficients.size, None), sums))
+            totals.terms.append((np.arange(self._code.coefficients.size, self._code.size), sums))
 
     def _regression(self, position: int) -> Matrix:
         sweep, projection, real = self._sweep, self._sweep.projections[position], self._real

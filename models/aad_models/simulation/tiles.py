@@ -15,7 +15,7 @@ from aad_models.simulation.method import Outcome, Sampled
 
 # A tile's rows should fit the second cache, and a call into the kernel should take some milliseconds at most.
 _TILE_NUMBERS, _WIDEST, _CALL_TERMS = 100_000, 352, 20_000_000
-_SCREENED = 2048
+_SCREENED = 3200
 
 
 class Tiles:

@@ -1,8 +1,11 @@
 """The arguments and flags that several commands take."""
 
+import functools
+import inspect
+from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, NamedTuple
 
 from typer import Argument, Option
 
@@ -20,22 +23,58 @@ class VolType(StrEnum):
 
 MarketFile = Annotated[Path, Argument(metavar="MARKET", help="Quotes, as CSV, TSV or xlsx.", readable=False)]
 TradesFile = Annotated[Path, Argument(metavar="TRADES", help="Trades, as CSV, TSV or xlsx.", readable=False)]
-FixingsFiles = Annotated[list[Path] | None, Option("--fixings", metavar="FILE", help="Past fixings; may be repeated.")]
 Reversion = Annotated[float, Option(metavar="A", help="Hull-White mean reversion of Bermudans, as a decimal.")]
-OutputFormat = Annotated[
-    Format | None, Option("--format", help="By default a table, or what the extension of --out names.")
-]
-Out = Annotated[Path | None, Option(metavar="PATH", help="Write to a .csv, .json, .xlsx, .html or .txt file.")]
-KeepGoing = Annotated[bool, Option("--keep-going", help="Value the other trades if some fail, and exit with 1.")]
-MoreMarkets = Annotated[list[Path] | None, Option("--market", metavar="FILE", help="More quotes; may be repeated.")]
-Sheets = Annotated[list[str] | None, Option("--sheet", metavar="NAME", help="A market sheet to read; may be repeated.")]
-TradesSheet = Annotated[str | None, Option(metavar="NAME", help="The sheet that holds the trades.")]
-Date = Annotated[str | None, Option("--date", metavar="DATE", help="The market date, if the file has none or several.")]
-Curve = Annotated[str | None, Option(metavar="NAME", help="The curve of quotes and fixings that name none.")]
-Unit = Annotated[str | None, Option(metavar="%|bp|decimal", help="The unit of quotes that state none.")]
-FixingsUnit = Annotated[str | None, Option(metavar="%|bp|decimal", help="The unit of fixings that state none.")]
-VolKind = Annotated[VolType | None, Option("--vol-type", help="The kind of volatility in a grid that does not say.")]
-DayFirst = Annotated[
-    bool | None, Option("--day-first/--month-first", help="How to read 03/04/2025, if its file does not settle it.")
-]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Share the work out over this Dask cluster.")]
+
+
+class Files(NamedTuple):
+    """The flags for what a command reads and writes."""
+
+    fixings: Annotated[
+        list[Path] | None, Option("--fixings", metavar="FILE", help="Past fixings; may be repeated.")
+    ] = None
+    output_format: Annotated[
+        Format | None, Option("--format", help="By default a table, or what the extension of --out names.")
+    ] = None
+    out: Annotated[Path | None, Option(metavar="PATH", help="Write to a .csv, .json, .xlsx, .html or .txt file.")] = (
+        None
+    )
+    more_markets: Annotated[
+        list[Path] | None, Option("--market", metavar="FILE", help="More quotes; may be repeated.")
+    ] = None
+    sheets: Annotated[
+        list[str] | None, Option("--sheet", metavar="NAME", help="A market sheet to read; may be repeated.")
+    ] = None
+    trades_sheet: Annotated[str | None, Option(metavar="NAME", help="The sheet that holds the trades.")] = None
+    date: Annotated[
+        str | None, Option("--date", metavar="DATE", help="The market date, if the file has none or several.")
+    ] = None
+    curve: Annotated[str | None, Option(metavar="NAME", help="The curve of quotes and fixings that name none.")] = None
+    unit: Annotated[str | None, Option(metavar="%|bp|decimal", help="The unit of quotes that state none.")] = None
+    fixings_unit: Annotated[str | None, Option(metavar="%|bp|decimal", help="The unit of fixings that state none.")] = (
+        None
+    )
+    vol_type: Annotated[
+        VolType | None, Option("--vol-type", help="The kind of volatility in a grid that does not say.")
+    ] = None
+    day_first: Annotated[
+        bool | None, Option("--day-first/--month-first", help="How to read 03/04/2025, if its file does not settle it.")
+    ] = None
+
+
+def with_files(*left_out: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
+    """Give a command the flags of `Files`, which reach it together as its first argument."""
+
+    def decorate(command: Callable[..., None]) -> Callable[..., None]:
+        shared = [flag for name, flag in inspect.signature(Files).parameters.items() if name not in left_out]
+        parameters = [*list(inspect.signature(command).parameters.values())[1:], *shared]
+
+        @functools.wraps(command)
+        def run(**given: Any) -> None:
+            command(Files(**{flag.name: given.pop(flag.name) for flag in shared}), **given)
+
+        vars(run)["__signature__"] = inspect.Signature(parameters)
+        run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
+        return run
+
+    return decorate

@@ -1,38 +1,68 @@
-"""`aad risk`."""
+"""`aad risk`, and what is done with it: `aad hedge` and `aad explain`."""
 
+from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
-from aad_risk.commands import options
-from aad_risk.commands.running import check_output, cluster, deliver, load_book, running
+from aad_risk.commands.options import Files, MarketFile, Reversion, Scheduler, TradesFile, with_files
+from aad_risk.commands.reading import load_book, load_market
+from aad_risk.commands.running import cluster, deliver, running
 
 
+@with_files()
 def risk(
-    market: options.MarketFile,
-    trades: options.TradesFile,
-    fixings: options.FixingsFiles = None,
-    reversion: options.Reversion = 0.03,
+    files: Files,
+    market: MarketFile,
+    trades: TradesFile,
+    reversion: Reversion = 0.03,
     gamma: Annotated[bool, Option("--gamma", help="Add the book's quote-by-quote second derivatives.")] = False,
-    scheduler: options.Scheduler = None,
-    output_format: options.OutputFormat = None,
-    out: options.Out = None,
-    keep_going: options.KeepGoing = False,
-    more_markets: options.MoreMarkets = None,
-    sheets: options.Sheets = None,
-    trades_sheet: options.TradesSheet = None,
-    date: options.Date = None,
-    curve: options.Curve = None,
-    unit: options.Unit = None,
-    fixings_unit: options.FixingsUnit = None,
-    vol_type: options.VolKind = None,
-    day_first: options.DayFirst = None,
+    keep_going: Annotated[
+        bool, Option("--keep-going", help="Value the other trades if some fail, and exit with 1.")
+    ] = False,
+    scheduler: Scheduler = None,
 ) -> None:
     """Value each trade, with its risk to every quote."""
-    flags, markets = locals(), [market, *(more_markets or ())]
     with running():
-        check_output(out, output_format, [*markets, trades, *(fixings or ())])
-        book = load_book(markets, trades, fixings or (), flags)
+        book = load_book(files, market, trades, keep_going=keep_going)
         with cluster(scheduler) as client:
             report = book.risk(reversion=reversion, gamma=gamma, client=client)
-        deliver(report, out, output_format)
+        deliver(report, files)
+
+
+@with_files()
+def hedge(
+    files: Files,
+    market: MarketFile,
+    trades: TradesFile,
+    instruments: Annotated[
+        list[str] | None,
+        Option("--with", metavar="QUOTE", help="Use only these, as in 10Y or 'USD-SOFR 10Y'; may be repeated."),
+    ] = None,
+    reversion: Reversion = 0.03,
+) -> None:
+    """The quoted instruments that flatten a book's risk."""
+    with running():
+        from aad_risk import hedging
+
+        deliver(hedging.hedge(load_book(files, market, trades).risk(reversion=reversion), instruments), files)
+
+
+@with_files("more_markets", "date")
+def explain(
+    files: Files,
+    old_market: Annotated[Path, Argument(metavar="OLD_MARKET", help="The earlier quotes.", readable=False)],
+    new_market: Annotated[Path, Argument(metavar="NEW_MARKET", help="The later quotes.", readable=False)],
+    trades: TradesFile,
+    reversion: Reversion = 0.03,
+    old_date: Annotated[
+        str | None, Option(metavar="DATE", help="The old market's date, if its file has none or several.")
+    ] = None,
+    new_date: Annotated[str | None, Option(metavar="DATE", help="The same for the new market.")] = None,
+) -> None:
+    """Split a change in value into its causes."""
+    with running():
+        from aad_risk.explaining import explain_book
+
+        book = load_book(files._replace(date=old_date), old_market, trades, new_market)
+        deliver(explain_book(book, load_market(files._replace(date=new_date), new_market), reversion), files)

@@ -3,18 +3,16 @@
 import os
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import typer
 
+from aad_risk.commands.options import Files
 from aad_risk.text import printable
 
 if TYPE_CHECKING:
-    from aad_risk.book import Book
-    from aad_risk.market import Market
     from aad_risk.reports.report import Report
 
 _CONNECT_SECONDS, _WORKER_SECONDS = 4, 30
@@ -71,17 +69,6 @@ def progress(what: str) -> Iterator[Callable[[int, int], None]]:
             print("\x1b[K", end="", file=sys.stderr, flush=True)
 
 
-def check_output(out: Path | None, asked: str | None, inputs: Sequence[Path]) -> None:
-    """Refuse an output that could not be written, or that is one of the inputs."""
-    from aad_models.errors import InputError
-    from aad_risk.reports.files import format_for
-
-    if out is not None:
-        format_for(out, asked)
-        if out.is_file() and any(path.exists() and out.samefile(path) for path in inputs):
-            raise InputError(f"--out {out} is one of the input files; choose another name")
-
-
 @contextmanager
 def cluster(address: str | None) -> Iterator[Any]:
     """A Dask client for a scheduler that has workers, or None for no address."""
@@ -108,42 +95,17 @@ def cluster(address: str | None) -> Iterator[Any]:
         yield client
 
 
-def load_market(files: Sequence[Path], flags: dict[str, Any]) -> "Market":
-    """Read quotes, with the command's `flags` by name."""
-    from aad_risk.reading.market import read_market
-
-    given = {name: flags.get(name) for name in ("date", "curve", "unit", "vol_type", "day_first")}
-    return read_market(*files, sheets=flags.get("sheets") or (), **given)
-
-
-def load_book(markets: Sequence[Path], trades: Path, fixings: Sequence[Path], flags: dict[str, Any]) -> "Book":
-    """Read all the files, and report what is wrong in any of them together."""
-    from aad_risk.book import assembled
-    from aad_risk.reading.fixings import read_fixings
-
-    return assembled(
-        lambda: load_market(markets, flags),
-        lambda _: read_fixings(
-            *fixings, unit=flags["fixings_unit"], curve=flags["curve"], day_first=flags["day_first"]
-        ),
-        trades,
-        flags.get("keep_going", False),
-        flags["trades_sheet"],
-        flags["day_first"],
-    )
-
-
-def deliver(report: "Report", out: Path | None, asked: str | None) -> None:
+def deliver(report: "Report", files: Files) -> None:
     """Write the report, and exit with 1 if it lists failures."""
     from aad_risk.reports.files import TEXT_FORMATS, save
 
-    if out is None:
+    if files.out is None:
         if hasattr(sys.stdout, "reconfigure"):
             sys.stdout.reconfigure(errors="backslashreplace")
-        TEXT_FORMATS[asked or "table"](report, sys.stdout)
+        TEXT_FORMATS[files.output_format or "table"](report, sys.stdout)
         sys.stdout.flush()
     else:
-        save(report, out, asked)
+        save(report, files.out, files.output_format)
     if report.problems:
         tell(f"error: {len(report.problems):,} of the trades could not be valued; the report lists them")
         raise typer.Exit(1)

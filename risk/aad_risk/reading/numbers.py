@@ -65,20 +65,18 @@ class Numbers:
             raise InputError(f"the {field} must be a number such as 250000, 250k or 10m, not {text!r:.60}")
         return value * _MULTIPLES[suffix]
 
-    def in_unit(self, field: str, text: str, unit: str | None) -> tuple[float, str | None]:
-        """A number and its unit: the one that it carries, which must agree with `unit`, or else `unit`."""
-        value, suffix = self._read(field, text, small=unit in ("%", "price", "decimal"))
+    def in_unit(self, field: str, text: str, unit: str | None, default: str | None = None) -> tuple[float, str | None]:
+        """A number and its unit: the one that it carries, which must agree with `unit`, or else `unit` or `default`."""
+        value, suffix = self._read(field, text, small=(unit or default) in ("%", "price", "decimal"))
         if suffix and suffix not in UNITS:
             raise InputError(f"the {field} must be a number, which may end in % or bp, not {text!r:.60}")
         if suffix and unit not in (None, UNITS[suffix]) and not (isinstance(text, Exact) and unit == "decimal"):
             raise InputError(f"the {field} is {text}, but its unit is given as {unit}")
-        return value, UNITS[suffix] if suffix else unit
+        return value, UNITS[suffix] if suffix else unit or default
 
     def rate(self, field: str, text: str, unit: str | None, default: str | None, advice: str) -> float:
         """A rate as a decimal. `default` is the unit if neither the cell nor `unit` gives one."""
-        value, unit = self.in_unit(field, text, unit)
-        if unit is None and default:
-            value, unit = self.in_unit(field, text, default)
+        value, unit = self.in_unit(field, text, unit, default)
         if unit not in PER_UNIT:
             raise InputError(f"the {field} {text} needs a unit of %, bp or decimal; {advice}")
         return value / PER_UNIT[unit]

@@ -30,7 +30,7 @@ def _rate(row: Record, numbers: Numbers) -> float | None:
         return None
     unit = words.keyword("unit", row.text("unit"), words.UNITS) if row.text("unit") else row.table.units["rate"]
     rate = numbers.rate("rate", text, unit, "decimal", "write it as in 3.5%")
-    if abs(rate) > _LARGEST_BARE_RATE and numbers.in_unit("rate", text, unit)[1] is None:
+    if abs(rate) > _LARGEST_BARE_RATE and unit is None and not text[-1].isalpha() and text[-1] != "%":
         raise InputError(
             f"the rate {text} has no unit, so it would be {rate:.0%}; add the unit, as in {text}% or {text}bp"
         )

@@ -29,7 +29,7 @@ class ExplainReport(Report):
     ) -> None:
         meaning = "Time is the change with the quotes held, less any flows paid out. Gamma is every second-order term."
         super().__init__(day, (), [meaning, *notes])
-        self.title = f"Change in value since {book.date}"
+        self.old_date = book.date
         self._trades = {name: texts([getattr(p.trade, name) for p in book.positions]) for name in ("id", "currency")}
         self._trades |= {
             "old_pv": start,
@@ -38,6 +38,10 @@ class ExplainReport(Report):
             **parts,
             "unexplained": end - start - sum(parts.values()),
         }
+
+    @property
+    def heading(self) -> str:
+        return f"Change in value from {self.old_date} to {self.date}"
 
     def own_tables(self) -> dict[str, Columns]:
         return {"trades": self._trades}

@@ -100,7 +100,7 @@ def _write_xlsx(report: Report, file: BinaryIO) -> None:
             for row in rows:
                 append(sheet, row)
     notes = workbook.create_sheet("notes")
-    for note in [f"{report.title} on {report.date}", *report.notes]:
+    for note in [report.heading, *report.notes]:
         append(notes, [printable(note)])
     workbook.save(file)
 

@@ -13,7 +13,8 @@ body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; max-width: 72rem; 
 h1 { font-size: 1.5rem } h3 { font-size: 1rem; margin: 2rem 0 0.5rem }
 table { border-collapse: collapse; font-variant-numeric: tabular-nums }
 th, td { padding: 0.15rem 0.7rem; white-space: nowrap } thead { border-bottom: 1px solid #1c2430 }
-tbody tr:nth-child(even) { background: #f2f5f8 } img { max-width: 100%; margin: 0.5rem 1rem 0.5rem 0 }
+tbody tr:nth-child(even) { background: #f2f5f8 }
+img { width: min(100%, 34.5rem); margin: 2rem 1rem 0 0; vertical-align: top }
 """
 
 
@@ -64,7 +65,7 @@ def _picture(figure: Any) -> str:
 
 def write_html(report: Report, stream: TextIO) -> None:
     """A page with the notes, the plots and the tables."""
-    title, tables = _text(f"{report.title} on {report.date}"), [_table(display) for display in report.displays()]
+    title, tables = _text(report.heading), [_table(display) for display in report.displays()]
     pictures = list(map(_picture, report.figures()))
     stream.write(
         '<!doctype html>\n<html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">\n'

@@ -56,6 +56,11 @@ class Report(ABC):
     def __init__(self, date: datetime.date, problems: Sequence[Problem], notes: Sequence[str]) -> None:
         self.date, self.problems, self.notes = date, problems, list(notes)
 
+    @property
+    def heading(self) -> str:
+        """The first line of every format."""
+        return f"{self.title} on {self.date}"
+
     @abstractmethod
     def own_tables(self) -> dict[str, Columns]:
         """Every number of the report."""
@@ -112,4 +117,4 @@ class Report(ABC):
         return fragment(self)
 
     def __repr__(self) -> str:
-        return f"<{self.title} on {self.date}>"
+        return f"<{self.heading}>"

@@ -73,7 +73,7 @@ def console_on(stream: TextIO) -> Console:
 def write_table(report: Report, stream: TextIO) -> None:
     """The report's displays, notes and failures."""
     console = console_on(stream)
-    console.print(Text(f"{report.title} on {report.date}"))
+    console.print(Text(report.heading))
     for display in report.displays():
         _print(console, display)
     if report.notes or report.problems:
