@@ -1,7 +1,7 @@
 """Trades that are valued in one call, and the model that each kind takes."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,7 +25,12 @@ from aad_risk.trades import Position
 # Fixed, so that a trade's numbers do not depend on how the work is shared out, and small enough to stay in cache.
 BATCH_SIZE = 1024
 _TASK_BATCHES = 16
-_BOOKS = {Swap: SwapBook, Swaption: SwaptionBook, Cds: CdsBook, CdsOption: CdsOptionBook}
+_BOOKS: dict[type, Callable[[list[Any]], Any]] = {
+    Swap: lambda swaps: SwapBook(swaps).arrays_only(),
+    Swaption: SwaptionBook,
+    Cds: CdsBook,
+    CdsOption: CdsOptionBook,
+}
 
 
 class Batch(NamedTuple):

@@ -45,13 +45,19 @@ def from_serial(serial: int) -> date:
     return date.fromordinal(serial + _SERIAL_ZERO)
 
 
+@functools.cache
 def _ql(day: date) -> Any:
     return ql.Date(day.toordinal() - _SERIAL_ZERO)
 
 
+@functools.cache
+def _months(count: int) -> Any:
+    return ql.Period(count, ql.Months)
+
+
 def add_months(day: date, months: int) -> date:
     """The same day of a later month, or that month's last."""
-    return from_serial((_ql(day) + ql.Period(months, ql.Months)).serialNumber())
+    return from_serial((_ql(day) + _months(months)).serialNumber())
 
 
 def month_end(day: date) -> date:
@@ -95,13 +101,13 @@ class Calendar:
         if not isinstance(self._days, ql.Calendar):
             raise InputError(f"unknown calendar {name!r}: use US-SOFR, US-BOND, UK, or a QuantLib name such as TARGET")
         # A large book asks about the same days again and again.
-        self.shift = functools.cache(self._shift)
+        self.shift, self.adjust = functools.cache(self._shift), functools.cache(self._adjust)
 
     def _shift(self, day: date, business_days: int) -> date:
         """`business_days` later or earlier; for 0, the day itself or else the next business day."""
         return from_serial(self._days.advance(_ql(day), business_days, ql.Days).serialNumber())
 
-    def adjust(self, day: date) -> date:
+    def _adjust(self, day: date) -> date:
         """Modified following."""
         return from_serial(self._days.adjust(_ql(day), ql.ModifiedFollowing).serialNumber())
 
@@ -130,7 +136,7 @@ class Calendar:
         start = self.adjust(start)
         if self.adjust(end) <= start:
             raise InputError(f"the end, {end}, must be at least a business day after the start, {start}")
-        rule, period = ql.ModifiedFollowing, ql.Period(months, ql.Months)
+        rule, period = ql.ModifiedFollowing, _months(months)
         dates = ql.Schedule(
             _ql(start), _ql(end), period, self._days, rule, rule, ql.DateGeneration.Backward, month_ends
         )

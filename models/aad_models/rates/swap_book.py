@@ -1,5 +1,6 @@
 """Many swaps in flat arrays, valued together, with a gradient for each."""
 
+import copy
 from collections.abc import Iterable, Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -72,6 +73,12 @@ class SwapBook:
             valued.reverse(gradient, annuity_b=-self.position * self.rate, floating_b=self.position)
 
         return ClosedForm(self.position * (valued.floating - self.rate * valued.annuity), reverse, self.ids)
+
+    def arrays_only(self) -> "SwapBook":
+        """A copy that can be valued but has forgotten its `swaps`, which are slow to send to a worker."""
+        lean = copy.copy(self)
+        lean.swaps = ()
+        return lean
 
     def par_rates(self, model: Any) -> Vector:
         """The fixed rate at which each swap is worth nothing."""

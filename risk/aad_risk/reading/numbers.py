@@ -67,7 +67,7 @@ class Numbers:
 
     def in_unit(self, field: str, text: str, unit: str | None, default: str | None = None) -> tuple[float, str | None]:
         """A number and its unit: the one that it carries, which must agree with `unit`, or else `unit` or `default`."""
-        value, suffix = self._read(field, text, small=(unit or default) in ("%", "price", "decimal"))
+        value, suffix = self._read(field, text, small=(unit or default) != "bp")
         if suffix and suffix not in UNITS:
             raise InputError(f"the {field} must be a number, which may end in % or bp, not {text!r:.60}")
         if suffix and unit not in (None, UNITS[suffix]) and not (isinstance(text, Exact) and unit == "decimal"):
