@@ -76,6 +76,7 @@ def measure(name: str, scale: Scale, bump: bool, peers: bool) -> dict[str, Any]:
         if bump and scale.knots * scale.size * scale.dates == 1
         else None,
         "compile_s": float(sum(compiling)),
-        "peak_mb": _peak_mb(case.adjoint),
+        # On a new case, which has kept nothing from earlier runs.
+        "peak_mb": _peak_mb(build(name, scale).adjoint),
         "peers": others,
     }

@@ -101,7 +101,9 @@ def variants(thing, change):
     """(where, a function that builds `thing` with that one field changed), for its fields and theirs."""
     if not dataclasses.is_dataclass(thing):
         return
-    for name in (field.name for field in dataclasses.fields(thing) if field.name not in ("client", "progress")):
+    for name in (
+        field.name for field in dataclasses.fields(thing) if field.init and field.name not in ("client", "progress")
+    ):
         old = getattr(thing, name)
         inner = [("", lambda new=new: new) for new in change(old)] + list(variants(old, change))
         for where, build in inner:

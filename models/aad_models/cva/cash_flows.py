@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from aad_kernels.arrays import Indices, Matrix, Vector
-from aad_kernels.paths.operations import MULTIPLY
+from aad_kernels.paths.operations import DIVIDE, MULTIPLY
 from aad_models.parameters import Gradient
 from aad_models.rates.gaussian_paths import GaussianPaths
 from aad_models.rates.swap import SAME_TIME
 from aad_models.rates.swap_book import SwapBook
 from aad_models.simulation.paths import Portfolios, by_group
 
-# For each date, rows whose sum is a value in today's money.
+# For each date, rows whose sum is a value: in today's money, but for `fixings`.
 Parts = list[list[int]]
 
 
@@ -90,6 +90,11 @@ def _pairs(first: Indices, stop: Indices) -> tuple[Indices, Indices]:
     return date[order], flow[order]
 
 
+def _add(parts: Parts, dates: Indices, rows: Indices) -> None:
+    for date, row in zip(dates.tolist(), rows.tolist(), strict=True):
+        parts[date].append(row)
+
+
 class PathValues:
     """What `flows` are worth on each of `dates`. A flow that is paid on a date is gone on that date.
 
@@ -110,7 +115,7 @@ class PathValues:
         return self._future(flows, *_pairs(0 * stop, stop), self._set(*_pairs(self._unset, self._unpaid)))
 
     def fixings(self) -> Parts:
-        """On each date, what the running coupons have been set to, times that date's discount factor.
+        """On each date, the amounts that the running coupons have been set to or have grown to.
 
         It is all that the value takes from the path so far. A coupon that is set on the date itself is left out: it is
         nearly linear in the state, and would make a regression ill-conditioned.
@@ -125,16 +130,14 @@ class PathValues:
         parts = self._set(*_pairs(np.maximum(self._unset, last), self._unpaid))
         return self._future(self._coupons, *_pairs(last, np.minimum(self._unset, self._unpaid)), parts)
 
-    def _add(self, parts: Parts, dates: Indices, steps: Indices, rows: Indices) -> None:
-        deflated = self._paths.program.binary(MULTIPLY, rows, self._deflators[steps], lazy=True)
-        for date, row in zip(dates.tolist(), deflated.tolist(), strict=True):
-            parts[date].append(row)
+    def _deflated(self, rows: Indices, steps: Indices) -> Indices:
+        return self._paths.program.binary(MULTIPLY, rows, self._deflators[steps], lazy=True)
 
     def _future(self, flows: CashFlows, date: Indices, flow: Indices, parts: Parts) -> Parts:
         if date.size:
             (dates, sizes), own = np.unique(date, return_counts=True), flows.gathered(flow)
             rows = self._paths.values(Portfolios(self._dates[dates], sizes, own.times, own.amounts, own.amounts_b))
-            self._add(parts, dates, self._paths.steps(self._dates[dates]), rows)
+            _add(parts, dates, self._deflated(rows, self._paths.steps(self._dates[dates])))
         return parts
 
     def _anchors(self, flow: Indices) -> Indices:
@@ -152,12 +155,11 @@ class PathValues:
                 self._coupons.gathered(flow[compounded][np.argsort(keys, kind="stable")]),
             )
             dates, steps = np.divmod(distinct, paths.times.size)
-            self._add(
-                parts,
-                dates,
-                steps,
-                paths.values(Portfolios(paths.times[steps], sizes, own.times, own.amounts, own.amounts_b)),
+            rows = self._deflated(
+                paths.values(Portfolios(paths.times[steps], sizes, own.times, own.amounts, own.amounts_b)), steps
             )
+            now = self._deflators[paths.steps(self._dates[dates])]
+            _add(parts, dates, rows if discounted else paths.program.binary(DIVIDE, rows, now, lazy=True))
         if not compounded.all():
             # P(set, start) / P(set, paid) · P(date, paid)
             date, then, own = (
@@ -173,5 +175,5 @@ class PathValues:
             bonds = 3 if discounted else 2
             portfolios = Portfolios(seen[:, :bonds], sizes, due[:, :bonds], own.amounts, own.amounts_b)
             rows = paths.bond_products(portfolios, np.array([1.0, -1.0, 1.0])[:bonds])
-            self._add(parts, dates, paths.steps(self._dates[dates]), rows)
+            _add(parts, dates, self._deflated(rows, paths.steps(self._dates[dates])) if discounted else rows)
         return parts

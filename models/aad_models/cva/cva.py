@@ -170,12 +170,10 @@ class Cva(Parametric):
         values = [list(rows) for rows in paid]
         for k in range(len(times) - 2, -1, -1):
             if values[k + 1]:
-                later, *fixings = (
-                    program.pair(DIVIDE, program.sum([(row, 1.0) for row in rows]), expectations.deflator(times[k]))
-                    for rows in (values[k + 1], running[k])
-                    if rows
-                )
-                fitted = expectations.fitted(later, times[k + 1], times[k], paths.states(times[k]) + fixings)
+                later, fixing = (program.sum([(row, 1.0) for row in rows]) for rows in (values[k + 1], running[k]))
+                target = program.pair(DIVIDE, later, expectations.deflator(times[k]))
+                regressors = paths.states(times[k]) + [fixing] * bool(running[k])
+                fitted = expectations.fitted(target, times[k + 1], times[k], regressors)
                 values[k].append(expectations.deflated(fitted, times[k]))
         return values, paid
 

@@ -1,5 +1,6 @@
 """The LIBOR market model."""
 
+import threading
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -162,9 +163,12 @@ class _LiborSource(Source):
         self.rows, self.size = int(heights.sum()), rates + self._vols.size
         self.tape = (steps + 1) * (rates + self.factors) - steps * (steps + 1) // 2
         self._inputs = model.shift, model.forwards, self._vols, self.observed
+        self._local = threading.local()
 
     def _work(self) -> Matrix:
-        return aligned(self._accrual.size + 2 * self.factors, LANES)
+        if not hasattr(self._local, "work"):
+            self._local.work = aligned(self._accrual.size + 2 * self.factors, LANES)
+        return self._local.work  # type: ignore[no-any-return]
 
     def forward(self, z: Matrix, out: Matrix, tape: Vector) -> None:
         libor_paths(self._accrual, *self._inputs, z, out, tape, self._work())

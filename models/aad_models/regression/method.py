@@ -3,16 +3,18 @@
 import functools
 import math
 from collections.abc import Callable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Literal
 
 import numpy as np
 
+from aad_kernels.maths.lanes import padded
 from aad_models import checks
 from aad_models.errors import InputError
 from aad_models.parameters import Block
 from aad_models.regression.bases import Basis
 from aad_models.regression.cones import Cones
+from aad_models.regression.spare import SpareMemory
 from aad_models.regression.sweep import Sweep
 from aad_models.regression.tapeless import Tapeless
 from aad_models.regression.writer import write_script
@@ -36,7 +38,8 @@ class Regression(Sampled):
         do, and its Greeks hold the exercise rule fixed.
     fresh_paths: apply that rule to new paths, which gives a lower bound.
 
-    The other settings are those of `MonteCarlo`. Threads share out the batches.
+    The other settings are those of `MonteCarlo`. Threads share out the batches. The object keeps up to 256 MB a thread
+    for its next run.
     """
 
     _: KW_ONLY
@@ -47,6 +50,7 @@ class Regression(Sampled):
     tapeless: bool = False
     estimator: Literal["values", "cash_flows"] = "values"
     fresh_paths: bool = False
+    _spare: SpareMemory = field(default_factory=SpareMemory, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -81,8 +85,16 @@ class Regression(Sampled):
         cones = Cones(code, differentiated) if self.tapeless and differentiated else None
         layout = code.layout(bool(differentiated) and not cones, kept_until=cones.kept_until if cones else None)
 
+        checks.affordable(
+            "the regression", (layout.rows + layout.rows_b) * self.paths, "use fewer paths in more batches"
+        )
+
         def run(batch: int, advance: Callable[[int], None]) -> Outcome:
-            sweep, adjoints = Sweep(code, layout, self.paths), np.zeros((differentiated, code.size))
+            with self._spare.rows(1 + layout.rows + layout.rows_b, padded(self.paths)) as memory:
+                return run_in(Sweep(code, layout, self.paths, memory), batch, advance)
+
+        def run_in(sweep: Sweep, batch: int, advance: Callable[[int], None]) -> Outcome:
+            adjoints = np.zeros((differentiated, code.size))
             if self.fresh_paths:
                 sweep.draw(self.draws(code.program, self.batches + batch))
                 list(sweep.forward([], advance))

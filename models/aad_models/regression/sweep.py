@@ -10,7 +10,6 @@ from aad_kernels.arrays import Matrix, Vector
 from aad_kernels.maths.lanes import padded
 from aad_kernels.paths.operations import FIT
 from aad_kernels.paths.program import CODE, OUT, OUT_B, START, STOP, run, run_b
-from aad_models import checks
 from aad_models.regression.bases import Basis, Kernels, Projection
 from aad_models.simulation.code import Code, Layout, aligned
 from aad_models.simulation.program import Source
@@ -21,13 +20,11 @@ _SOURCE_TILE = 64
 class Sweep:
     """The rows of `count` paths, and the regressions by their position in the table."""
 
-    def __init__(self, code: Code, layout: Layout, count: int) -> None:
+    def __init__(self, code: Code, layout: Layout, count: int, memory: Matrix) -> None:
+        """`memory` has 1 + layout.rows + layout.rows_b rows."""
         self.code, self.layout, self.count, self.width = code, layout, count, padded(count)
-        checks.affordable(
-            "the regression", (layout.rows + layout.rows_b) * self.width, "use fewer paths in more batches"
-        )
         # A row of ones comes before the normals, as the constant of their affine functions.
-        self.with_ones = aligned(1 + layout.rows, self.width, zeros=False)
+        self.with_ones, self._values_b = memory[: 1 + layout.rows], memory[1 + layout.rows :]
         self.with_ones[0] = 1.0
         self.values, self.projections = self.with_ones[1:], dict[int, Projection]()
         self.fits = np.flatnonzero(layout.table[:, CODE] == FIT).tolist()
@@ -82,7 +79,8 @@ class Sweep:
         layout, source, terms = self.layout, self.code.program.source, self.code.coefficients.size
         if layout.place_b[output] < 0:
             return
-        values_b, unwanted = aligned(layout.rows_b, self.width), self.scratch[-1]
+        values_b, unwanted = self._values_b, self.scratch[-1]
+        values_b[:] = 0.0
         values_b[layout.place_b[output], : self.count] = 1.0
         for after, position in itertools.pairwise([len(layout.table), *reversed(self.fits), -1]):
             run_b(layout.table[position + 1 : after], *self._arrays, unwanted, values_b, adjoints[:terms])
