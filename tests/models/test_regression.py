@@ -121,11 +121,23 @@ def test_fresh_paths_give_a_lower_bound():
     assert fresh.value < price(HULL_WHITE, BERMUDAN, Pde()).value < fitted.value
 
 
-def test_the_max_call_of_broadie_and_glasserman():
-    # 13.90 is the lattice value in Glasserman, "Monte Carlo Methods in Financial Engineering", section 8.6.
+def max_call_on_a_lattice(steps=270):
+    """Two independent binomial trees, with exercise on nine of the steps."""
+    dt, value = 3 / steps, 0.0
+    for step in range(steps, 0, -1):
+        if step % (steps // 9) == 0:
+            prices = 100 * np.exp((0.05 - 0.1 - 0.02) * step * dt + 0.2 * dt**0.5 * (2 * np.arange(step + 1) - step))
+            value = np.maximum(value, np.maximum.outer(prices, prices) - 100)
+        value = np.exp(-0.05 * dt) * (value[1:, 1:] + value[1:, :-1] + value[:-1, 1:] + value[:-1, :-1]) / 4
+    return value.item()
+
+
+def test_the_max_call_agrees_with_a_lattice():
     model = MultiAsset([100, 100], ZeroCurve.flat(0.05), [0.2, 0.2], 0.0, dividends=[0.1, 0.1])
     method = Regression(2**15, sobol=True, degree=6, estimator="cash_flows")
-    assert price(model, MaxCall(100, np.arange(1, 10) / 3), method).value == pytest.approx(13.90, abs=0.06)
+    assert price(model, MaxCall(100, np.arange(1, 10) / 3), method).value == pytest.approx(
+        max_call_on_a_lattice(), abs=0.06
+    )
 
 
 def test_the_lmm_bermudan_lies_between_its_europeans_and_the_cap():

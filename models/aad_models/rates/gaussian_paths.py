@@ -10,6 +10,7 @@ one, and D is the bank account's discount factor given the states on those dates
 error.
 """
 
+import functools
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -141,16 +142,25 @@ class GaussianPaths(Paths):
         logs = self.curve.log_discount(maturities).reshape(steps.shape) - self.curve.log_discount(self.times)[steps]
         unit = np.exp((logs - 0.5 * np.einsum("tbi,tbi->tb", loading, pull)) @ powers)
 
-        def reverse(adjoints: Adjoints, gradient: Gradient) -> None:
-            rows, unit_b = len(adjoints.weights), adjoints.weights * unit
-            logs_b = ((unit_b * amounts)[:, :, None] * powers).reshape(rows, -1)
-            signed_slope = (slope * powers[:, None]).reshape(steps.size, -1)
-            reversion_b = -logs_b @ (pull * slope).reshape(steps.size, -1)
-            reversion_b -= np.einsum("rti,ti->ri", adjoints.loadings.reshape(rows, steps.size, -1), signed_slope)
+        @functools.cache
+        def tables() -> tuple[Any, ...]:
+            """What the adjoint needs whatever its seeds. A large book is reversed once for each batch."""
             squares = -0.5 * (loading[..., None] * loading[..., None, :]).reshape(steps.size, -1)
-            sums = sums_by_step(logs_b, steps.ravel(), np.column_stack([squares, np.ones(steps.size)]), self.times.size)
+            slopes = (each.reshape(steps.size, -1) for each in (slope * pull, slope * powers[:, None]))
+            return (
+                *slopes,
+                np.vstack([squares.T, np.ones(steps.size)]),
+                *np.unique(maturities.ravel(), return_inverse=True),
+            )
+
+        def reverse(adjoints: Adjoints, gradient: Gradient) -> None:
+            (convexity_slope, signed_slope, columns, distinct, which), rows = tables(), len(adjoints.weights)
+            unit_b = adjoints.weights * unit
+            logs_b = ((unit_b * amounts)[:, :, None] * powers).reshape(rows, -1)
+            reversion_b = -logs_b @ convexity_slope
+            reversion_b -= np.einsum("rti,ti->ri", adjoints.loadings.reshape(rows, steps.size, -1), signed_slope)
+            sums = np.stack([by_group(logs_b * column, steps.ravel(), self.times.size) for column in columns], axis=-1)
             factors.moments_b(reversion_b, sums[..., :-1].reshape(rows, *factors.covariance.shape), gradient)
-            distinct, which = np.unique(maturities.ravel(), return_inverse=True)
             seeds = np.hstack([by_group(logs_b, which, distinct.size), -sums[..., -1]])
             self.curve.log_discount_b(np.append(distinct, self.times), seeds, gradient)
             if amounts_b:
@@ -158,8 +168,3 @@ class GaussianPaths(Paths):
 
         sources, loadings = self.x[steps].reshape(len(steps), -1), (-loading * powers[:, None]).reshape(len(steps), -1)
         return self.program.shaped(EXP, sources, loadings, 0.0, amounts * unit, reverse, groups=sizes, lazy=True)
-
-
-def sums_by_step(seeds: Matrix, steps: Indices, factors: Matrix, count: int) -> Cube:
-    """[row, step, column]: Σ seeds[row, term] · factors[term, column] over each step's terms."""
-    return np.stack([by_group(seeds * column, steps, count) for column in factors.T], axis=-1)

@@ -33,7 +33,7 @@ class Portfolios(NamedTuple):
 def by_group(values: Matrix, groups: Indices, count: int) -> Matrix:
     """Sum the columns of values[row, column] into the `count` groups that they belong to."""
     rows = len(values)
-    flat = (groups + count * np.arange(rows)[:, None]).ravel()
+    flat = groups if rows == 1 else (groups + count * np.arange(rows)[:, None]).ravel()
     return np.bincount(flat, values.ravel(), rows * count).reshape(rows, count)  # type: ignore[return-value]
 
 
