@@ -4,7 +4,7 @@ import math
 
 from aad_kernels.arrays import Vector
 from aad_kernels.jit import inline, kernel
-from aad_kernels.maths.lanes import Lanes, from_bits, polynomial, to_bits, where
+from aad_kernels.maths.lanes import Lanes, absolute, every, from_bits, polynomial, to_bits, where
 
 # log 2 in two parts; the first has enough trailing zeros to multiply any exponent exactly.
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10
@@ -31,14 +31,20 @@ _LOG = (
 
 
 @inline
+def _reduced(x: Lanes) -> tuple[Lanes, Lanes]:
+    """k + ROUNDER and exp(r), for x = k log 2 + r."""
+    shifted = x * _LOG2_E + ROUNDER
+    k = shifted - ROUNDER
+    r = x - k * _LN2_HIGH - k * _LN2_LOW
+    return shifted, 1.0 + (r + r * r * polynomial(r, _EXP))
+
+
+@inline
 def exp(x: Lanes) -> Lanes:
     """exp(x) = 2^k exp(r), with x = k log 2 + r. Within 2 ulp everywhere; NaN stays NaN."""
     x = where(x > 710.0, 710.0, x)
     x = where(x < -746.0, -746.0, x)
-    shifted = x * _LOG2_E + ROUNDER
-    k = shifted - ROUNDER
-    r = x - k * _LN2_HIGH - k * _LN2_LOW
-    mantissa = 1.0 + (r + r * r * polynomial(r, _EXP))
+    shifted, mantissa = _reduced(x)
     # 2^k as two factors, so that overflow and gradual underflow come out of the multiplication.
     biased = to_bits(shifted) - (_ROUNDER_BITS - 2046)
     half = biased >> 1
@@ -46,11 +52,26 @@ def exp(x: Lanes) -> Lanes:
 
 
 @inline
-def log_of_normal(x: Lanes) -> Lanes:
-    """log(x) = k log 2 + 2 atanh((m - 1) / (m + 1)) for x = 2^k m, which must be positive, finite and not subnormal."""
+def exp_of_lanes(x: Lanes) -> Lanes:
+    """The same to the bit, and a fifth shorter unless some lane is near overflow or underflow."""
+    if not every(absolute(x) < 700.0):
+        return exp(x)
+    shifted, mantissa = _reduced(x)
+    return from_bits(to_bits(mantissa) + (to_bits(shifted) << 52))
+
+
+@inline
+def split_exponent(x: Lanes) -> tuple[Lanes, Lanes]:
+    """k and m with x = 2^k m and √½ ≤ m < √2. x must be positive, finite and not subnormal."""
     exponent = (to_bits(x) - _SQRT_HALF_BITS) >> 52
-    f = from_bits(to_bits(x) - (exponent << 52)) - 1.0
-    k = from_bits(exponent + _ROUNDER_BITS) - ROUNDER
+    return from_bits(exponent + _ROUNDER_BITS) - ROUNDER, from_bits(to_bits(x) - (exponent << 52))
+
+
+@inline
+def log_of_normal(x: Lanes) -> Lanes:
+    """log(x) = k log 2 + 2 atanh((m - 1) / (m + 1)), for such an x."""
+    k, mantissa = split_exponent(x)
+    f = mantissa - 1.0
     s = f / (2.0 + f)
     # 2s = f - sf keeps the leading term exact.
     return k * _LN2_HIGH + (f + (k * _LN2_LOW - s * (f - s * s * polynomial(s * s, _LOG))))

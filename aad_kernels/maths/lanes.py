@@ -18,6 +18,7 @@ from aad_kernels.maths.lane_type import (
     FLOATS,
     INTEGERS,
     LANES,
+    MASKS,
     NARROW,
     NARROW_FLOATS,
     LaneType,
@@ -189,6 +190,16 @@ def where(typing: Any, condition: Any, if_true: Any, if_false: Any) -> Any:
     return result(condition, if_true, if_false), emit
 
 
+@_primitive
+def every(typing: Any, condition: Any) -> Any:
+    """Whether it holds in all the lanes."""
+
+    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+        return builder.icmp_signed("==", builder.bitcast(operands[0], ir.IntType(LANES)), ir.IntType(LANES)(-1))
+
+    return (types.boolean(condition), emit) if condition == MASKS else None
+
+
 def _conversion(instruction: str, source: Any, target: Any) -> Callable[..., Lanes]:
     def definition(typing: Any, value: Any) -> Any:
         result = shaped_like(target, value)
@@ -236,21 +247,28 @@ def fused(typing: Any, a: Any, b: Any, c: Any) -> Any:
     return _call_llvm("fmuladd", a, b, c)
 
 
-@_primitive
-def polynomial(typing: Any, x: Any, coefficients: Any) -> Any:
-    """A polynomial with the highest power first, by two interleaved Horner chains to halve the latency."""
+def _horner(builder: Any, point: Any, rising: list[Any]) -> Any:
+    value = rising[-1]
+    for term in reversed(rising[:-1]):
+        value = builder.fadd(builder.fmul(value, point), term)
+    return value
 
-    def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
-        constants = cgutils.unpack_tuple(builder, operands[1])
-        terms = [convert(context, builder, constant, types.float64, x) for constant in reversed(constants)]
 
-        def horner(point: Any, rising: list[Any]) -> Any:
-            value = rising[-1]
-            for term in reversed(rising[:-1]):
-                value = builder.fadd(builder.fmul(value, point), term)
-            return value
+def _polynomial(interleaved: bool) -> Callable[..., Lanes]:
+    def definition(typing: Any, x: Any, coefficients: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, operands: Any) -> Any:
+            constants = cgutils.unpack_tuple(builder, operands[1])
+            terms = [convert(context, builder, constant, types.float64, x) for constant in reversed(constants)]
+            if interleaved:
+                square = builder.fmul(operands[0], operands[0])
+                terms = [_horner(builder, square, terms[0::2]), _horner(builder, square, terms[1::2])]
+            return _horner(builder, operands[0], terms)
 
-        square = builder.fmul(operands[0], operands[0])
-        return horner(operands[0], [horner(square, terms[0::2]), horner(square, terms[1::2])])
+        return x(x, coefficients), emit
 
-    return x(x, coefficients), emit
+    return _primitive(definition)
+
+
+# A polynomial (x, coefficients) with the highest power first: by Horner's rule, or by two interleaved chains of it,
+# which take one more product and half the latency.
+horner, polynomial = _polynomial(False), _polynomial(True)

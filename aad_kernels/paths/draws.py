@@ -4,22 +4,42 @@ Philox4x32-10 (Salmon, Moraes, Dror and Shaw, "Parallel Random Numbers: As Easy 
 Box-Muller makes four normals of them. Each pair takes 40 bits for its radius, which reaches 7.5, and 24 for its angle.
 """
 
-from aad_kernels.arrays import Matrix
+import math
+
+from aad_kernels.arrays import Matrix, Vector
 from aad_kernels.jit import inline, kernel
-from aad_kernels.maths.elementary import log_of_normal
-from aad_kernels.maths.lanes import Lanes, from_bits, lane_numbers, lane_starts, polynomial, splat, sqrt, store, to_bits
+from aad_kernels.maths.elementary import split_exponent
+from aad_kernels.maths.lanes import (
+    Lanes,
+    from_bits,
+    fused,
+    horner,
+    lane_numbers,
+    lane_starts,
+    load,
+    splat,
+    sqrt,
+    store,
+    to_bits,
+)
 
 _WORD, _ONE_BITS = 0xFFFFFFFF, 0x3FF0000000000000
+_MINUS_TWO_LN2 = -2.0 * math.log(2.0)
 
-# Chebyshev fits of sin(πv) / v and cos(πv) in v², for |v| ≤ 1/2.
+# Chebyshev fits of sin(πv) / v and cos(πv) in v², for |v| ≤ 1/2, and of -4 atanh(s) / s in s². They are within 1e-12,
+# which is far finer than the bits that go into them.
 # fmt: off
 _SINE = (
-    7.697826768224191e-07, -2.1903497074626018e-05, 0.0004662998161898394, -0.007370430505916944,
-    0.0821458865731029, -0.5992645293189447, 2.5501640398773007, -5.167712780049969, 3.141592653589793,
+    0.0004474920849077101, -0.007364005472115722, 0.08214479467064854, -0.5992644339357286,
+    2.550164035906745, -5.167712779987959, 3.141592653589635,
 )
 _COSINE = (
-    4.149564353942586e-06, -0.00010456655338748738, 0.0019295562724817132, -0.025806888737002202,
-    0.23533063012953284, -1.335262768843447, 4.058712126416497, -4.934802200544676, 1.0,
+    0.0018399894372694043, -0.02577631642731586, 0.2353254365877112, -1.33526231526157,
+    4.0587121075374375, -4.93480220024985, 0.9999999999992479,
+)
+_RADIUS = (
+    -0.3921619127950611, -0.4434849982015498, -0.5714433229175145, -0.7999998978366476,
+    -1.3333333335915851, -3.9999999999998943,
 )
 # fmt: on
 
@@ -40,22 +60,29 @@ def normals(seed: int, stream: int, first_path: int, antithetic: bool, z: Matrix
     """Fill z[dimension, path]. If `antithetic`, each odd path is the negative of the one before."""
     dimensions, paired = z.shape[0], 1 if antithetic else 0
     for row in range(0, dimensions, 4):
+        # The bits wait in the rows that they will fill: one loop for both stages would run out of registers.
         for n in lane_starts(z.shape[1]):
             path = lane_numbers() + (first_path + n)
-            draw, mirror = path >> paired, (path & paired) << 63
-            words = philox(draw, draw >> 32, splat(row >> 2), splat(stream), seed)
-            _box_muller(words[0], words[1], mirror, z, row, n)
+            draw, mirror = path >> paired, (path & paired) << 23
+            a, b, c, d = philox(draw, draw >> 32, splat(row >> 2), splat(stream), seed)
+            store(z[row], n, from_bits((a << 32) | ((b ^ mirror) & _WORD)))
             if row + 2 < dimensions:
-                _box_muller(words[2], words[3], mirror, z, row + 2, n)
+                store(z[row + 2], n, from_bits((c << 32) | ((d ^ mirror) & _WORD)))
+        for first in range(row, min(row + 4, dimensions), 2):
+            _box_muller(z[first], z[min(first + 1, dimensions - 1)])
 
 
 @inline
-def _box_muller(first: Lanes, second: Lanes, mirror: Lanes, z: Matrix, row: int, n: int) -> None:
-    # The bits go straight into the mantissas of numbers between 1 and 2, with a half added.
-    uniform = from_bits(((first & _WORD) << 20) | ((second >> 12) & 0xFF000) | (_ONE_BITS | 0x800)) - 1.0
-    angle = from_bits(((second & 0x7FFFFF) << 29) | (_ONE_BITS | 1 << 28)) - 1.5
-    # The angle covers half of the circle, and the radius's sign the rest.
-    radius = from_bits(to_bits(sqrt(-2.0 * log_of_normal(uniform))) ^ ((second >> 23) << 63) ^ mirror)
-    store(z[row], n, radius * angle * polynomial(angle * angle, _SINE))
-    if row + 1 < z.shape[0]:
-        store(z[row + 1], n, radius * polynomial(angle * angle, _COSINE))
+def _box_muller(sines: Vector, cosines: Vector) -> None:
+    """From the bits in `sines`: 40 for the radius, one for its sign, and 23 for an angle on half of the circle."""
+    for n in lane_starts(sines.size):
+        # The bits go straight into the mantissas of numbers between 1 and 2, with a half added.
+        bits = to_bits(load(sines, n))
+        uniform = from_bits(((bits >> 12) & 0xFFFFFFFFFF000) | (_ONE_BITS | 0x800)) - 1.0
+        angle = from_bits(((bits & 0x7FFFFF) << 29) | (_ONE_BITS | 1 << 28)) - 1.5
+        power, mantissa = split_exponent(uniform)
+        s = (mantissa - 1.0) / (mantissa + 1.0)
+        radius = sqrt(fused(s, horner(s * s, _RADIUS), power * _MINUS_TWO_LN2))
+        radius = from_bits(to_bits(radius) ^ ((bits >> 23) << 63))
+        store(cosines, n, radius * horner(angle * angle, _COSINE))
+        store(sines, n, radius * angle * horner(angle * angle, _SINE))

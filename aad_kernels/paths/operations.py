@@ -74,13 +74,13 @@ def linear_b(
     values_b: Matrix,
     coefficients_b: Vector,
 ) -> None:
-    """Adjoint of `linear`. `coefficients_b` is empty if they are constants."""
+    """Adjoint of `linear`. Coefficients beyond the end of `coefficients_b` are constants."""
     if coefficients_b.size:
         bias_b = splat(0.0)
         for n in range(low, high, LANES):
             bias_b += load(out_b, n)
         coefficients_b[0] += total(bias_b)
-        add_products(places, 1, coefficients.size, low, high, values, out_b, coefficients_b)
+        add_products(places, 1, coefficients_b.size, low, high, values, out_b, coefficients_b)
     for t in range(1, coefficients.size):
         spread(coefficients[t], places_b[t], low, high, out_b, values_b)
 

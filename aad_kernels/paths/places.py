@@ -2,8 +2,9 @@
 
 from aad_kernels.arrays import Indices
 from aad_kernels.jit import kernel
-from aad_kernels.paths.program import CODE, START, STOP, VARIES
-from aad_kernels.paths.shapes import INDICATOR
+from aad_kernels.paths.operations import LINEAR
+from aad_kernels.paths.program import CODE, OUT_B, START, STOP, TAPE, VARIES
+from aad_kernels.paths.shapes import EXP, INDICATOR
 
 
 @kernel
@@ -20,7 +21,7 @@ def mark_rows(table: Indices, sources: Indices, needed: Indices, active: Indices
             if need and source >= 0:
                 needed[source], turn[source] = max(needed[source], need), min(turn[source], turn[given + i])
     for i in range(len(table)):
-        varies = table[i, VARIES]
+        varies = min(table[i, VARIES], 1)
         for source in sources[table[i, START] : table[i, STOP]]:
             if source >= 0:
                 varies |= active[source]
@@ -34,6 +35,19 @@ def last_uses(table: Indices, sources: Indices, last_use: Indices) -> None:
         for source in sources[table[i, START] : table[i, STOP]]:
             if source >= 0:
                 last_use[source] = max(last_use[source], i)
+
+
+@kernel
+def keep_for_adjoint(table: Indices, sources: Indices, last_use: Indices) -> None:
+    """Raise last_use[row] past the end for each row that `run_b` reads."""
+    for operation in table:
+        start, stop = operation[START], operation[STOP]
+        if operation[CODE] == LINEAR or (operation[CODE] == EXP and operation[TAPE] >= 0):
+            # Their slopes to the rows are known without them.
+            stop = start + operation[VARIES]
+        for source in sources[start:stop]:
+            if source >= 0 and operation[OUT_B] >= 0:
+                last_use[source] = len(table)
 
 
 @kernel

@@ -1,8 +1,8 @@
 """Runs a list of operations forward, and their adjoints in reverse.
 
 `table` has a row for each operation, with these columns: its code; where its terms start and stop; the span of a
-group; the places of its result and of that row's adjoint; its first row of tape or -1; and whether its coefficients
-depend on parameters. `places[0]` and `places[1]` say where each term's row and its adjoint are.
+group; the places of its result and of that row's adjoint; its first row of tape or -1; and how many of its first
+coefficients need adjoints. `places[0]` and `places[1]` say where each term's row and its adjoint are.
 """
 
 from aad_kernels.arrays import Indices, Matrix, Vector
@@ -18,10 +18,10 @@ _CHUNK = 17 * LANES
 
 
 @kernel
-def run(table: Indices, places: Indices, coefficients: Vector, values: Matrix, tape: Matrix) -> None:
-    """Fill the rows of values[place, path]."""
-    for low in range(0, values.shape[1], _CHUNK):
-        high = min(low + _CHUNK, values.shape[1])
+def run(paths: int, table: Indices, places: Indices, coefficients: Vector, values: Matrix, tape: Matrix) -> None:
+    """Fill the rows of values[place, path], on the lanes that hold the first `paths` paths."""
+    for low in range(0, paths, _CHUNK):
+        high = min(low + _CHUNK, paths)
         for operation in table:
             code, start, stop, out = operation[CODE], operation[START], operation[STOP], values[operation[OUT]]
             own, terms = places[0, start:stop], coefficients[start:stop]
@@ -36,6 +36,7 @@ def run(table: Indices, places: Indices, coefficients: Vector, values: Matrix, t
 
 @kernel
 def run_b(
+    paths: int,
     table: Indices,
     places: Indices,
     coefficients: Vector,
@@ -46,15 +47,15 @@ def run_b(
     coefficients_b: Vector,
 ) -> None:
     """Adjoint of `run`. A row of `values_b` is zero again once it is used, so its place can serve another."""
-    for low in range(0, values.shape[1], _CHUNK):
-        high = min(low + _CHUNK, values.shape[1])
+    for low in range(0, paths, _CHUNK):
+        high = min(low + _CHUNK, paths)
         for i in range(len(table) - 1, -1, -1):
             operation = table[i]
             code, start, stop = operation[CODE], operation[START], operation[STOP]
             if operation[OUT_B] < 0:
                 continue
             own, own_b, out_b = places[0, start:stop], places[1, start:stop], values_b[operation[OUT_B]]
-            terms, terms_b = coefficients[start:stop], coefficients_b[start : stop if operation[VARIES] else start]
+            terms, terms_b = coefficients[start:stop], coefficients_b[start : start + operation[VARIES]]
             if code < LINEAR:
                 saved = tape[operation[TAPE] :] if operation[TAPE] >= 0 else tape[:0]
                 shaped_sum_b(

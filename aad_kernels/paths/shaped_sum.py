@@ -155,7 +155,8 @@ def shaped_sum_b(
     """Adjoint of `shaped_sum`. `coefficients_b` is empty if they are constants. `work` is a row of scratch."""
     for group in range(coefficients.size // span):
         first, weight = group * span, coefficients[group * span]
-        if code == EXP and span <= 4 and min(places_b[first + 2], places_b[first + span - 1]) >= 0:
+        plain = span == 3 and not coefficients_b.size and len(tape)
+        if code == EXP and span <= 4 and not plain and min(places_b[first + 2], places_b[first + span - 1]) >= 0:
             if not len(tape):
                 for n in range(low, high, LANES):
                     store(work, n, shape(EXP, affine(places, coefficients, first + 1, first + span, values, n))[0])

@@ -1,7 +1,7 @@
 """The functions of one variable from which paths and payoffs are built, each with its slope."""
 
 from aad_kernels.jit import inline
-from aad_kernels.maths.elementary import exp, log_of_normal
+from aad_kernels.maths.elementary import exp_of_lanes, log_of_normal
 from aad_kernels.maths.lanes import Lanes, splat, sqrt, where
 from aad_kernels.maths.normal import normal_cdf_and_pdf
 
@@ -14,7 +14,7 @@ EXP, SQUARE, ROOT, POSITIVE, ROUNDED, STEP, BUMP, HAZARD, INDICATOR = range(9)
 def shape(code: int, x: Lanes) -> tuple[Lanes, Lanes]:
     """The value and the slope. NaN stays NaN."""
     if code == EXP:
-        value = exp(x)
+        value = exp_of_lanes(x)
         return value, value
     if code == POSITIVE:
         return where(x <= 0.0, 0.0, x), where(x > 0.0, 1.0, 0.0)

@@ -55,3 +55,13 @@ def test_a_path_depends_only_on_its_seed_and_number():
     assert np.array_equal(mirrored[:, ::2], whole[:, :32])
     assert np.array_equal(mirrored[:, 1::2], -whole[:, :32])
     assert not np.isin(other, whole).any()
+
+
+def test_normals_are_box_muller_of_those_words():
+    normals(77, 3, 0, False, z := np.empty((2, 10 * LANES)))
+    for path, drawn in enumerate(z.T):
+        words(np.array([path, 0, 0, 3]), 77, out := np.empty((4, LANES)))
+        high, low = map(int, out[:2, 0])
+        radius = np.sqrt(-2 * np.log((high * 256 + (low >> 24) + 0.5) / 2**40)) * (-1) ** (low >> 23 & 1)
+        angle = np.pi * ((low % 2**23 + 0.5) / 2**23 - 0.5)
+        assert drawn == pytest.approx([radius * np.sin(angle), radius * np.cos(angle)], abs=1e-12 * abs(radius))

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from aad_kernels import AdjointMismatch, check_adjoint, exp, kernel, log, normal_cdf
 from aad_kernels.maths import tridiagonal
 from aad_kernels.maths.decay import phi
-from aad_kernels.maths.elementary import exponential, logarithm
+from aad_kernels.maths.elementary import exp_of_lanes, exponential, logarithm
 from aad_kernels.maths.lanes import lane_starts, load, store
 from aad_kernels.maths.normal import normal_density, normal_distribution
 from aad_kernels.rates.black import black, black_b, implied_deviation
@@ -127,3 +127,16 @@ def gives_nan(x_b):
 def test_the_checker_catches_faults(square_b):
     with pytest.raises(AdjointMismatch, match="direction in x"):
         check_adjoint(square, square_b, {"x": np.arange(4.0), "y": np.empty(4)}, inputs=["x"], outputs=["y"])
+
+
+@kernel
+def exp_by_lanes(x, y):
+    for n in lane_starts(x.size):
+        store(y, n, exp_of_lanes(load(x, n)))
+
+
+def test_the_short_exp_has_the_same_bits():
+    x = np.append(np.linspace(-760, 720, 64 * 500 - 4), [np.nan, np.inf, -np.inf, 0.0])
+    exp_by_lanes(x, short := np.empty(x.size))
+    exponential(x, whole := np.empty(x.size))
+    assert np.array_equal(short, whole, equal_nan=True)

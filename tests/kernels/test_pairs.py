@@ -26,6 +26,7 @@ WITHOUT_ADJOINT = {
     "cholesky_solve": "its own transpose; differentiated together with the regression",
     "normals": "depends on no parameter",
     "sweep_tiles": "calls run and run_b",
+    "sweep_chosen": "calls run and run_b",
     "path_partials": "an adjoint; the tapeless mode is checked against the taped one",
     "spline_project": "a part of the tapeless mode",
     "spline_design": "a part of the tapeless mode",
@@ -33,6 +34,7 @@ WITHOUT_ADJOINT = {
     "screen": "counts",
     "mark_rows": "counts",
     "last_uses": "counts",
+    "keep_for_adjoint": "counts",
     "share_places": "counts",
 }
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from aad_kernels.arrays import Vector
+from aad_kernels.arrays import Indices, Vector
 from aad_kernels.paths.operations import DIVIDE, MAXIMUM, MINIMUM
 from aad_kernels.paths.shapes import BUMP, EXP, HAZARD, POSITIVE, STEP
 from aad_models import checks
@@ -67,10 +67,9 @@ class CopulaPaths(Paths):
         x = self.program.linear(
             sources, model.correlation.root, 0.0, lambda b, into: model.correlation.root_b(b.loadings, into)
         )
-        levels = self.program.shaped(HAZARD, x[:, None]).tolist()
-        self.default_times = [
-            self._inverse(c.hazard, _knots(c.hazard, horizon), e) for c, e in zip(model.credits, levels, strict=True)
-        ]
+        self.default_times = self._inverses(
+            [credit.hazard for credit in model.credits], self.program.shaped(HAZARD, x[:, None])
+        )
 
     def needs_defaults(self, least: int) -> None:
         """Say that a payoff is constant unless so many names default by the horizon.
@@ -84,27 +83,39 @@ class CopulaPaths(Paths):
             self.model.correlation.root, thresholds, min(least, earlier.least) if earlier else least
         )
 
-    def _inverse(self, hazard: Curve, times: Vector, level: int) -> int:
-        """A broken line is a sum of hinges, each weighted by a change of slope."""
-        logs, lengths = hazard.log_discount(times), np.diff(times)
-        if not (rises := logs[:-1] - logs[1:]).min() > 0.0:
+    def _inverses(self, hazards: list[Curve], levels: Indices) -> list[int]:
+        """A broken line is a sum of hinges, each weighted by a change of slope.
+
+        The names' knots are laid end to end.
+        """
+        knots = [_knots(hazard, self._horizon) for hazard in hazards]
+        times, logs = (
+            np.concatenate(knots),
+            np.concatenate([h.log_discount(t) for h, t in zip(hazards, knots, strict=True)]),
+        )
+        left = np.flatnonzero(times[1:])
+        later, sizes = times[left] > 0.0, np.array([own.size - 1 for own in knots])
+        owner, rises = np.repeat(np.arange(sizes.size), sizes), logs[left] - logs[left + 1]
+        if not rises.min() > 0.0:
             raise InputError(
-                f"{hazard.name} has a hazard rate of zero or less, where default times have no derivative; "
-                "make it positive"
+                f"{hazards[owner[rises.argmin()]].name} has a hazard rate of zero or less, where default times have no "
+                "derivative; make it positive"
             )
-        slopes = lengths / rises
+        slopes = (times[left + 1] - times[left]) / rises
 
         def reverse(adjoints: Adjoints, gradient: Gradient) -> None:
-            rises_b = adjoints.weights.copy()
-            rises_b[:, :-1] -= adjoints.weights[:, 1:]
-            rises_b *= -slopes / rises
-            logs_b = np.zeros((len(rises_b), times.size))
-            logs_b[:, :-1] = adjoints.bias + rises_b
-            logs_b[:, 1:] -= rises_b
-            hazard.log_discount_b(times, logs_b, gradient)
+            rises_b = (np.roll(adjoints.weights * later, -1, axis=1) - adjoints.weights) * (slopes / rises)
+            logs_b, start = np.zeros((len(rises_b), times.size)), 0
+            logs_b[:, left] = adjoints.bias + rises_b
+            logs_b[:, left + 1] -= rises_b
+            for hazard, own in zip(hazards, knots, strict=True):
+                hazard.log_discount_b(own, logs_b[:, start : start + own.size], gradient)
+                start += own.size
 
-        sources, bends = np.full((slopes.size, 1), level), slopes - np.append(0.0, slopes[:-1])
-        return int(self.program.shaped(POSITIVE, sources, 1.0, logs[:-1], bends, reverse, groups=[slopes.size])[0])
+        bends = slopes - later * np.roll(slopes, 1)
+        return self.program.shaped(  # type: ignore[no-any-return]
+            POSITIVE, levels[owner, None], 1.0, logs[left], bends, reverse, groups=sizes
+        ).tolist()
 
     def discount_at(self, time: int, dates: Vector) -> int:
         """The discount factor to the row `time`, log-linear between `dates`, which start today."""

@@ -60,7 +60,7 @@ def lognormal_paths(
             gradient,
         )
 
-    program.linear(sources, loadings, bias, steps_b, rows[:, 0])
+    program.linear(sources, loadings, bias, steps_b, rows[:, 0], last_fixed=True)
     if not exact:
         program.linear(rows[0, 0, :, None], 1.0, rows=rows[0, 1])
         program.binary(MULTIPLY, rows[:-1, 1], rows[1:, 0], rows[1:, 1])

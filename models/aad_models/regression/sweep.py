@@ -52,14 +52,14 @@ class Sweep:
         """Run the table, pausing after each position of `stops`. A regression that was fitted before is kept."""
         table, done, fits = self.layout.table, 0, set(self.fits)
         for position in sorted({*stops, *fits}):
-            run(table[done : position + (position not in fits)], *self._arrays)
+            run(self.width, table[done : position + (position not in fits)], *self._arrays)
             done = position + 1
             if position in fits:
                 self._regress(position)
                 advance(0)
             if position in stops:
                 yield position
-        run(table[done:], *self._arrays)
+        run(self.width, table[done:], *self._arrays)
 
     def _regress(self, position: int) -> None:
         basis, rows = self.code.program.fits[int(self.code.rows[position])], self.operands(position)
@@ -83,7 +83,7 @@ class Sweep:
         values_b[:] = 0.0
         values_b[layout.place_b[output], : self.count] = 1.0
         for after, position in itertools.pairwise([len(layout.table), *reversed(self.fits), -1]):
-            run_b(layout.table[position + 1 : after], *self._arrays, unwanted, values_b, adjoints[:terms])
+            run_b(self.width, layout.table[position + 1 : after], *self._arrays, unwanted, values_b, adjoints[:terms])
             if position >= 0 and (place := layout.table[position, OUT_B]) >= 0:
                 start, stop = layout.table[position, START : STOP + 1]
                 rows_b = [values_b[p] if p >= 0 else unwanted for p in layout.places[1, start:stop].tolist()]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from aad_kernels.arrays import Indices, Matrix
-from aad_kernels.paths.places import last_uses, mark_rows, share_places
+from aad_kernels.paths.places import keep_for_adjoint, last_uses, mark_rows, share_places
 from aad_kernels.paths.program import CODE, OUT, OUT_B, SPAN, START, STOP, TAPE, VARIES
 from aad_kernels.paths.shapes import EXP, HAZARD
 from aad_models.parameters import Gradient
@@ -64,12 +64,11 @@ class Code:
         table[own, STOP], table[own[1:], START] = stops, stops[:-1]
         for block in blocks:
             rows = block.rows - given
-            table[rows, CODE], table[rows, SPAN], table[rows, VARIES] = (
-                block.code,
-                block.span,
-                block.reverse is not None,
-            )
-            lazy[block.rows] = block.lazy
+            table[rows, CODE], table[rows, SPAN], lazy[block.rows] = block.code, block.span, block.lazy
+            if block.reverse:
+                table[rows, VARIES] = block.lengths - block.constants
+        # A step of the model waits for its first reader, so that few rows are in use at a time and stay in cache.
+        lazy[given : program.states_end] |= not program.fits
         needed, self.active = np.zeros((2, program.size), np.int64)
         lazy[self.outputs] = False
         turn = np.where(lazy, program.size, np.arange(program.size))
@@ -98,30 +97,26 @@ class Code:
         )
 
     def layout(self, adjoint: bool, *, tape: bool = False, kept_until: Indices | None = None) -> Layout:
-        """Rows share places once they are no longer read. For an adjoint all are kept, or as `kept_until` says.
+        """Rows share places once they are no longer read. An adjoint reads some again; `kept_until` holds others.
 
         With `tape`, the slopes of costly shapes are saved too.
         """
-        given, table = self.program.given, self.table.copy()
+        table = self.table.copy()
         place, rows = shared, shared_rows = self._shared(self.last_use)
-        if kept_until is not None:
-            place, rows = self._shared(kept_until)
-        elif adjoint:
-            place, rows = np.arange(self.program.size), given + self.rows.size
-            place[self.rows] = np.arange(given, rows)
         # The normals have no adjoints, so their places are left out.
         place_b = np.where(self.active, shared - self.program.draws, -1)
         groups = np.where(
-            np.isin(table[:, CODE], (EXP, HAZARD)),
+            (table[:, CODE] == EXP) | (table[:, CODE] == HAZARD),
             (table[:, STOP] - table[:, START]) // np.maximum(table[:, SPAN], 1),
             0,
         )
         groups *= tape and groups.sum() <= _MOST_TAPED
-        table[:, OUT], table[:, OUT_B], table[:, TAPE] = (
-            place[self.rows],
-            place_b[self.rows],
-            np.where(groups, groups.cumsum() - groups, -1),
-        )
+        table[:, OUT_B], table[:, TAPE] = place_b[self.rows], np.where(groups, groups.cumsum() - groups, -1)
+        if adjoint:
+            keep_for_adjoint(table, self.sources, kept_until := self.last_use.copy())
+        if kept_until is not None:
+            place, rows = self._shared(kept_until)
+        table[:, OUT] = place[self.rows]
         places = np.array([place[self.sources], place_b[self.sources]])
         return Layout(
             table, places, place, place_b, rows, adjoint * (shared_rows - self.program.draws), int(groups.sum())

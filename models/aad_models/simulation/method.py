@@ -1,6 +1,7 @@
 """What the two Monte Carlo methods share: their settings, and the way from batches to a result."""
 
 import functools
+import itertools
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
@@ -135,6 +136,15 @@ def _run_remotely(
         return [job.batch(batch, lambda _: None) for batch in batches.tolist()]
 
 
+def _averaged(gradient: Gradient, batches: slice, sizes: Vector) -> Gradient:
+    """`mean_and_deviations` of every block, in one go."""
+    if not gradient:
+        return {}
+    rows = mean_and_deviations(np.concatenate([block[batches] for block in gradient.values()], axis=1), sizes)
+    ends = itertools.accumulate(block.shape[1] for block in gradient.values())
+    return {name: rows[:, end - b.shape[1] : end] for (name, b), end in zip(gradient.items(), ends, strict=True)}
+
+
 class _Job:
     """A written program, ready to run any of its batches."""
 
@@ -180,11 +190,7 @@ class _Job:
             Result(
                 float(means[k]),
                 float(errors[k]),
-                Sensitivities(
-                    self._blocks,
-                    {n: mean_and_deviations(m[k :: self._valued], sizes) for n, m in gradient.items()},
-                    sampled=True,
-                ),
+                Sensitivities(self._blocks, _averaged(gradient, np.s_[k :: self._valued], sizes), sampled=True),
             )
             for k in range(self._valued)
         )

@@ -1,11 +1,10 @@
 """Pathwise Monte Carlo: one driver for every model and payoff."""
 
 import functools
+import itertools
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
-
-import numpy as np
 
 from aad_kernels.maths.lane_type import LANES
 from aad_models import checks
@@ -45,9 +44,8 @@ class MonteCarlo(Sampled):
         # Whole lanes where there are enough paths, so that none is computed in vain.
         unit = LANES if self.paths >= 4 * LANES * self.batches and not self.sobol else 1 + self.antithetic
         count = min(self.batches, self.paths // unit)
-        ends = np.linspace(0, self.paths // unit, count + 1).round().astype(np.int64) * unit
-        ends[-1] = self.paths
-        return np.diff(ends).tolist()  # type: ignore[no-any-return]
+        ends = [min(-(-self.paths // unit) * k // count * unit, self.paths) for k in range(count + 1)]
+        return [end - start for start, end in itertools.pairwise(ends)]
 
     def evaluate(self, model: Any, product: Any, blocks: dict[str, Block] | None) -> Result:
         self._hook(product, "payoff")
@@ -60,6 +58,4 @@ class MonteCarlo(Sampled):
             raise InputError(
                 "MonteCarlo() takes each path on its own, but this product needs a regression; use Regression()"
             )
-        if code.program.screen:
-            return ScreenedTiles(self, code, bool(differentiated)).run
-        return Tiles(self, code, bool(differentiated), samples).run
+        return (ScreenedTiles if code.program.screen else Tiles)(self, code, bool(differentiated), samples).run

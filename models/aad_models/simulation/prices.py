@@ -26,8 +26,16 @@ class PricePaths(Paths):
         rows, weights = self._rows[self.steps(dates)].reshape(len(dates), -1), weights.reshape(len(dates), -1)
         held = weights != 0.0
         held[:, 0] |= ~held.any(axis=1)
-        if self._logarithmic:
-            return self.program.shaped(
-                EXP, rows[held][:, None], weights=weights[held], groups=held.sum(axis=1), lazy=True
-            )
-        return self.program.linear(np.where(held, rows, ABSENT), weights, lazy=True)
+        if not self._logarithmic:
+            return self.program.linear(np.where(held, rows, ABSENT), weights, lazy=True)
+        # Many prices on each date are summed date by date, while that step's rows are in cache.
+        counts = held.reshape(*dates.shape, -1).sum(axis=2)
+        by_date = dates.shape[1] > 1 and counts.min() > 1
+        sums = self.program.shaped(
+            EXP,
+            rows[held][:, None],
+            weights=weights[held],
+            groups=counts if by_date else counts.sum(axis=1),
+            lazy=not by_date,
+        )
+        return self.program.linear(sums, 1.0) if by_date else sums

@@ -4,6 +4,7 @@ A row is named by its number, and is computed from rows with smaller numbers. Pa
 operations' coefficients, so each block comes with a function that takes their adjoints on to the gradient.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
@@ -68,7 +69,8 @@ class Screen(NamedTuple):
 class Block(NamedTuple):
     """Operations of one kind.
 
-    Their `rows`, and how many terms each has. `varying` marks terms that depend on parameters.
+    Their `rows`, and how many terms each has. `varying` marks terms that depend on parameters, which the last
+    `constants` of each row do not.
     """
 
     code: int
@@ -80,6 +82,7 @@ class Block(NamedTuple):
     varying: np.ndarray | None = None
     reverse: Callable[[Matrix, Gradient], None] | None = None
     lazy: bool = False
+    constants: Indices | int = 0
 
 
 class Program:
@@ -102,7 +105,7 @@ class Program:
 
     def reserve(self, *shape: int) -> Indices:
         """Numbers for rows that are defined later: a recursion refers to its own rows."""
-        rows = np.arange(self.size, self.size + int(np.prod(shape))).reshape(shape)
+        rows = np.arange(self.size, self.size + math.prod(shape)).reshape(shape)
         self.size += rows.size
         return rows
 
@@ -120,13 +123,18 @@ class Program:
         rows: Indices | None = None,
         *,
         lazy: bool = False,
+        last_fixed: bool = False,
     ) -> Indices:
-        """bias + Σ loadings · sources, summed over the last axis."""
+        """bias + Σ loadings · sources, summed over the last axis.
+
+        If `last_fixed`, its last loading needs no adjoint.
+        """
         shape = sources.shape[:-1]
         rows = self.reserve(*shape) if rows is None else rows
         places, coefficients, varying = _terms(sources, loadings, bias, None)
         kept = places >= 0
         kept[..., 0] = True
+        varying[..., -1] &= not last_fixed
 
         def scatter(terms_b: Matrix, gradient: Gradient) -> None:
             full = np.zeros((len(terms_b), kept.size))
@@ -146,6 +154,7 @@ class Program:
                 varying[kept],
                 reverse and scatter,
                 lazy,
+                kept[..., -1].ravel() * int(last_fixed),
             )
         )
         return rows
@@ -226,7 +235,7 @@ def _terms(
     """The sources and coefficients in the kernels' order, and which may vary: one that is given as a float does not."""
     parts = [bias] if weights is None else [weights, bias]
     shape = (*sources.shape[:-1], len(parts) + sources.shape[-1])
-    checks.affordable("the simulation", 8.0 * np.prod(shape), "use fewer dates or trades")
+    checks.affordable("the simulation", 8.0 * math.prod(shape), "use fewer dates or trades")
     places, coefficients, varying = np.full(shape, ABSENT), np.empty(shape), np.empty(shape, bool)
     places[..., len(parts) :] = sources
     columns: list[tuple[int | slice, ArrayLike]] = [*enumerate(parts), (slice(len(parts), None), loadings)]

@@ -5,17 +5,17 @@ from collections.abc import Callable
 
 import numpy as np
 
-from aad_kernels.arrays import Matrix, Vector
+from aad_kernels.arrays import Matrix
 from aad_kernels.maths.lanes import padded
 from aad_kernels.paths.screen import screen
-from aad_kernels.paths.tiles import sweep_tiles
+from aad_kernels.paths.tiles import sweep_chosen, sweep_tiles
 from aad_models import checks
 from aad_models.simulation.code import Code, aligned
 from aad_models.simulation.method import Outcome, Sampled
 
 # A tile's rows should fit the second cache, and a call into the kernel should take some milliseconds at most.
 _TILE_NUMBERS, _WIDEST, _CALL_TERMS = 100_000, 352, 20_000_000
-_SCREENED = 3200
+_SCREENED_NORMALS, _SCREENED_WIDTH = 65_000, 544
 
 
 class Tiles:
@@ -26,22 +26,28 @@ class Tiles:
         self._layout = layout = code.layout(adjoint, tape=adjoint)
         self._outputs = np.array([layout.place[code.outputs], layout.place_b[code.outputs]])
         self._sizes, self._local, source = method.batch_sizes(), threading.local(), code.program.source
-        # The width is the same with an adjoint and without, so that the value is too.
-        numbers = code.program.given + code.rows.size + (source.tape if source else 0)
-        widest = max(
-            min(max(_TILE_NUMBERS // numbers, 64 if source else 320), _WIDEST), source.least_width if source else 0
+        self._numbers = code.program.given + code.rows.size + (source.tape if source else 0)
+        self._width = self._tile_width()
+        checks.affordable(
+            "one tile of paths", 2 * self._numbers * self._width * method.threads, "use fewer dates, steps or names"
         )
-        tiles = -(-max(self._sizes) // widest)
-        self._width = padded(-(-max(self._sizes) // tiles))
-        checks.affordable("one tile of paths", 2 * numbers * self._width * method.threads, "use fewer dates or steps")
         self._in_kernel = not (source or method.sobol or samples)
         self._stride = self._width * (max(_CALL_TERMS // (self._width * code.size), 1) if self._in_kernel else 1)
+
+    def _tile_width(self) -> int:
+        """It is the same with an adjoint and without, so that the value is too."""
+        source, largest = self._code.program.source, max(self._sizes)
+        widest = min(max(_TILE_NUMBERS // self._numbers, 64 if source else 320), _WIDEST)
+        tiles = -(-largest // max(widest, source.least_width if source else 0))
+        return padded(-(-largest // tiles))
 
     def _buffers(self) -> tuple[Matrix, ...]:
         if not hasattr(self._local, "buffers"):
             layout, source = self._layout, self._code.program.source
             heights = layout.rows, layout.tape_rows, 1, layout.rows_b, source.tape * self._adjoint if source else 0
-            self._local.buffers = tuple(aligned(rows, self._width) for rows in heights)
+            values, _, _, values_b, _ = buffers = tuple(aligned(rows, self._width, zeros=False) for rows in heights)
+            # Sobol points leave the spare lanes as they are.
+            values[: self._code.program.draws], values_b[:], self._local.buffers = 0.0, 0.0, buffers
         return self._local.buffers  # type: ignore[no-any-return]
 
     def run(self, batch: int, advance: Callable[[int], None]) -> Outcome:
@@ -70,50 +76,26 @@ class Tiles:
         return Outcome(sums[:-1], np.nan if method.sobol or method.paths < 4 else sums[-1], adjoints, samples)
 
 
-class ScreenedTiles:
+class ScreenedTiles(Tiles):
     """The same for a program with a `Screen`. The paths that fail it all have one value, so one stands for them all."""
 
-    def __init__(self, method: Sampled, code: Code, adjoint: bool) -> None:
-        self._method, self._code, self._adjoint, self._sizes = method, code, adjoint, method.batch_sizes()
-        self._layout = layout = code.layout(adjoint, tape=adjoint)
-        self._outputs = np.array([layout.place[code.outputs], layout.place_b[code.outputs]])
-        self._heights, self._local = (layout.rows, layout.tape_rows, 1, layout.rows_b), threading.local()
-        checks.affordable("one tile of paths", sum(self._heights) * _SCREENED * method.threads, "use fewer names")
-
-    def _sweep(self, z: Matrix, paths: np.ndarray, sums: Vector, adjoints: Vector) -> None:
-        if not hasattr(self._local, "buffers"):
-            self._local.buffers = [aligned(rows, _SCREENED).ravel() for rows in self._heights]
-        width, layout = padded(paths.size), self._layout
-        values, tape, work, values_b = (
-            flat[: rows * width].reshape(rows, width)
-            for flat, rows in zip(self._local.buffers, self._heights, strict=True)
-        )
-        z.take(np.append(paths, paths[:1].repeat(width - paths.size)), axis=1, out=values[: len(z)], mode="clip")
-        own = layout.table, layout.places, self._code.coefficients, self._outputs
-        sweep_tiles(*own, 0, 0, paths.size, False, 0, values, tape, work[0], values_b, sums, adjoints)
+    def _tile_width(self) -> int:
+        return _SCREENED_WIDTH
 
     def run(self, batch: int, advance: Callable[[int], None]) -> Outcome:
-        method, program, size = self._method, self._code.program, self._sizes[batch]
-        assert program.screen is not None
-        fill, step = (
-            method.draws(program, batch if method.sobol else 0, sum(self._sizes[:batch])),
-            padded(-(-size // -(-size // _SCREENED))),
-        )
-        z, work, order = aligned(program.draws, step), np.empty(step), np.empty(step, np.int64)
-        sums, adjoints, others, other = np.zeros((2, 2)), np.zeros((2, self._code.size * self._adjoint)), 0, z[:, :1]
+        method, code, size = self._method, self._code, self._sizes[batch]
+        assert code.program.screen is not None
+        fill = method.draws(code.program, batch if method.sobol else 0, sum(self._sizes[:batch]))
+        step = padded(-(-size // -(-size * code.program.draws // _SCREENED_NORMALS)))
+        z, counts, order = aligned(code.program.draws, step, zeros=False), np.empty(step), np.empty(step, np.int64)
+        values, tape, (work,), values_b, _ = self._buffers()
+        own = self._layout.table, self._layout.places, code.coefficients, self._outputs
+        sums, adjoints = np.zeros(2), np.zeros((1, code.size * self._adjoint))
         for done in range(0, size, step):
             fill(z, count := min(step, size - done))
-            if kept := screen(*program.screen, z, count, work, order):
-                self._sweep(z, order[:kept], sums[0], adjoints[0])
-            if kept < count:
-                others, other = others + count - kept, z[:, order[kept], None].copy()
+            kept = screen(*code.program.screen, z, count, counts, order)
+            chosen, last_weight = order[: min(kept + 1, count)], float(count - kept or 1)
+            sweep_chosen(*own, z, chosen, last_weight, values, tape, work, values_b, sums, adjoints[0])
             advance(count)
-        self._sweep(other, np.zeros(1, np.int64), sums[1], adjoints[1])
-        total, squares = sums[0] + others * sums[1]
         independent = not (method.sobol or method.antithetic) and method.paths >= 4
-        return Outcome(
-            np.array([total]),
-            squares if independent else np.nan,
-            adjoints[:1] + others * adjoints[1:],
-            np.empty((0, 0)),
-        )
+        return Outcome(sums[:1], sums[1] if independent else np.nan, adjoints, np.empty((0, 0)))

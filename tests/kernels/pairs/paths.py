@@ -53,11 +53,11 @@ def binary(random, code):
 @pair(program.run_b)
 def run(random, _):
     table = [
-        [operations.LINEAR, 0, 3, 0, 2, 2, -1, 1],
-        [shapes.EXP, 3, 6, 3, 3, 3, 0, 1],
+        [operations.LINEAR, 0, 3, 0, 2, 2, -1, 3],
+        [shapes.EXP, 3, 6, 3, 3, 3, 0, 3],
         [operations.MULTIPLY, 6, 8, 0, 4, 4, -1, 0],
     ]
-    arguments = {"table": np.array(table), "places": np.array([[-1, 0, 1, -1, -1, 2, 3, 0]] * 2)}
+    arguments = {"paths": N, "table": np.array(table), "places": np.array([[-1, 0, 1, -1, -1, 2, 3, 0]] * 2)}
     arguments |= {"coefficients": random.normal(size=8), "values": random.normal(size=(5, N))}
     return Case(
         program.run,
