@@ -16,11 +16,12 @@ from aad_calibration.implicit import Latest
 from aad_calibration.newton import newton
 from aad_calibration.refinement import CostlyEquations, RefinedLink
 from aad_kernels.arrays import Vector
+from aad_kernels.maths.decay import decay_integral
 from aad_models import checks
 from aad_models.credit.cds_option import CdsOption, CdsOptionBook, CdsOptionMarket
 from aad_models.credit.models import Credit, StochasticCredit
 from aad_models.curves import Curve, Curves
-from aad_models.errors import InputError
+from aad_models.errors import CalibrationError, InputError
 from aad_models.parameters import Gradient, Parametric, Piecewise
 from aad_models.pde.method import Pde
 from aad_models.pde.strip import Strip, strip_timeline
@@ -29,7 +30,8 @@ from aad_models.rates.short_rates import LinearDrift, MeanReverting
 from aad_models.rates.swaption_market import Vols
 
 Model = TypeVar("Model", bound=LinearDrift)
-_TOLERANCE = 1e-11
+Fitted = TypeVar("Fitted", bound=Parametric)
+_TOLERANCE, _MOST_GRIDS = 1e-11, 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,9 +68,26 @@ class _Bonds(CostlyEquations):
         self._nodes = np.searchsorted(self._dates, curve.times)
         checks.instance("method", method, Pde)
         # One grid for every iteration, or the residuals would jump.
-        grid = method.grid(guess, self._timeline.horizon)
-        self._method = dataclasses.replace(method, bounds=(grid.low, grid.high), checkpoint=False)
+        self._given, self._grid = method, method.grid(guess, self._timeline)
         self._strip = Latest(self._new_strip)
+
+    @property
+    def _method(self) -> Pde:
+        return dataclasses.replace(self._given, bounds=(self._grid.low, self._grid.high), checkpoint=False)
+
+    def solve(self, start: Fitted, advice: str) -> Fitted:
+        """Fit again on the fitted model's own grid, until that is the grid that it was fitted on."""
+        tried, model = [], start
+        for _ in range(_MOST_GRIDS):
+            model = newton(self, model, _TOLERANCE, advice)
+            tried.append(self._grid)
+            diffusion: Any = getattr(model, "intensity", model)
+            own = self._given.grid(diffusion, self._timeline)
+            # Two neighbours on the ladder of grids can lead to each other.
+            if own in tried:
+                return model
+            self._grid, self._strip, self.latest_jacobians = own, Latest(self._new_strip), None
+        raise CalibrationError(f"{self.subject} cannot be fitted: its grid moves with every solution; {advice}")
 
     def _new_strip(self, model: Any) -> Strip:
         return Strip(model, self._method, self._timeline, [], np.empty((0, 0)))
@@ -153,7 +172,7 @@ def _first_guess(curve: Curve, model: Model) -> Model:
         if isinstance(model, MeanReverting)
         else level
     )
-    return dataclasses.replace(model, **{model.level: Piecewise(curve.times, level)})  # type: ignore[arg-type]
+    return dataclasses.replace(model, fitted_until=curve.times[-1], **{model.level: Piecewise(curve.times, level)})  # type: ignore[arg-type]
 
 
 def calibrate_drift(curve: Fit[Curves] | Curves, model: Model, method: Pde | None = None) -> Fit[Model]:
@@ -163,9 +182,7 @@ def calibrate_drift(curve: Fit[Curves] | Curves, model: Model, method: Pde | Non
     checks.instance("model", model, LinearDrift)
     guess = _first_guess(earlier.model.discounting, model)
     equations = _Bonds(earlier.model.discounting, guess, Pde() if method is None else method)
-    fitted = newton(
-        equations, guess, _TOLERANCE, "check the curve, and that the model's initial rate is near its first"
-    )
+    fitted = equations.solve(guess, "check the curve, and that the model's initial rate is near its first")
     return Fit(fitted, (*earlier.stages, Stage(equations, fitted, RefinedLink)))
 
 
@@ -187,10 +204,14 @@ def calibrate_intensity(
     vol = float(np.mean(quotes.vols.deviations(book) / np.sqrt(book.expiry)))
     vol *= rate if quotes.vols.kind == "black" else 1.0 / (1.0 - market.credit.recovery)
     vol /= rate ** (1.0 if model.lognormal else 0.5 if isinstance(model, Cir) else 0.0)
-    vols = Piecewise(book.expiry, np.full(book.expiry.size, vol))
+    # Reversion damps the state's variance up to the expiry, and the spread's answer to the state after it.
+    reversion = float(model.drift_terms(np.array([0.0, 1.0]))[1][0])
+    spans, damped = np.array([2.0 * book.expiry, np.maximum(book.tenor, 0.1)]), np.empty((2, book.expiry.size))
+    decay_integral(reversion, spans.ravel(), damped.ravel())
+    vols = Piecewise(book.expiry, vol / (np.sqrt(damped[0] / spans[0]) * damped[1] / spans[1]))
     guess = _first_guess(hazard, dataclasses.replace(model, vols=vols))  # type: ignore[call-arg]
     equations = _BondsAndOptions(market, quotes, guess, Pde() if method is None else method)
     start = StochasticCredit(market.credit.curve, guess, market.credit.recovery, hazard.name)
     advice = "check those quotes; a volatility far below an earlier expiry's cannot be reached, so raise or remove it"
-    fitted = newton(equations, start, _TOLERANCE, advice)
+    fitted = equations.solve(start, advice)
     return Fit(fitted, (*earlier.stages, Stage(equations, fitted, RefinedLink)))

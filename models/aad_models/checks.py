@@ -96,10 +96,15 @@ def choice(name: str, value: Any, options: Collection[str]) -> None:
         raise InputError(f"{name} must be one of {', '.join(options)}, not {value!r:.80}")
 
 
+def kind_of(value: Any) -> str:
+    """What `value` is, for a message."""
+    return f"the class {value.__name__} itself" if isinstance(value, type) else f"a {type(value).__name__}"
+
+
 def instance(name: str, value: Any, *kinds: type) -> None:
     """Refuse an object of the wrong type."""
     if not isinstance(value, kinds):
-        raise InputError(f"{name} must be a {' or '.join(k.__name__ for k in kinds)}, not a {type(value).__name__}")
+        raise InputError(f"{name} must be a {' or '.join(kind.__name__ for kind in kinds)}, not {kind_of(value)}")
 
 
 def flags(owner: Any, *names: str) -> None:

@@ -98,7 +98,7 @@ def check_finite(result: Result) -> None:
 def _evaluate(model: Parametric, product: Any, method: Method | None, adjoint: bool) -> Result:
     method = Analytic() if method is None else method
     if not isinstance(model, Parametric):
-        raise InputError(f"the first argument must be a curve or a model, not a {type(model).__name__}")
+        raise InputError(f"the first argument must be a curve or a model, not {checks.kind_of(model)}")
     checks.instance("the method", method, Method)
     # Overflow is reported once, below, and by name.
     with np.errstate(all="ignore"):

@@ -16,6 +16,7 @@ from aad_calibration import (
     calibrate_intensity,
 )
 from aad_models import (
+    AadWarning,
     BlackDermanToy,
     BlackKarasinski,
     Bond,
@@ -27,10 +28,13 @@ from aad_models import (
     CdsOptionMarket,
     Cir,
     Credit,
+    GaussianCopula,
     HazardCurve,
     HoLee,
     HullWhite,
     InputError,
+    MonteCarlo,
+    NthToDefault,
     Pde,
     StochasticCredit,
     Swap,
@@ -149,3 +153,39 @@ def test_distressed_credits():
         bootstrap_hazard(bootstrap(RATES), spreads(steep | {3: 3500}, 0.6))
     with pytest.raises(CalibrationError, match="3y of 200bp needs a negative hazard"):
         bootstrap_hazard(bootstrap(RATES), spreads({1: 1000, 3: 200, 5: 300}))
+
+
+@pytest.mark.parametrize(
+    ("model", "grid_error"),
+    # The fitted CIR violates Feller's condition, so the default grid is 0.3% from the limit.
+    [(BlackKarasinski(0.0167, 0.5, 0, 0), 2e-4), (Vasicek(0.0167, 1, 0, 0), 2e-5), (Cir(0.0167, 0.1, 0, 0), 4e-3)],
+)
+def test_a_fit_holds_on_the_fitted_models_own_grid(model, grid_error):
+    credit = bootstrap_hazard(ZeroCurve.flat(0.03), spreads({1: 100, 3: 120, 5: 140}))
+    options = [CdsOption(Cds.regular(expiry, 5, 0.015)) for expiry in (1, 2)]
+    vols = SwaptionVols([1, 2], [0.5, 0.5], kind="black", name="option vols")
+    fit = calibrate_intensity(credit, CdsOptionQuotes(options, vols), model)
+    for option in options:
+        ours, market = greeks(fit.model, option, Pde(nodes=801)), greeks(CdsOptionMarket(credit.model, vols), option)
+        assert price(fit.model, option, Pde()).value == pytest.approx(market.value, rel=1e-8)
+        assert ours.value == pytest.approx(market.value, rel=grid_error)
+        vegas = fit.quote_risk(ours.sensitivities)["option vols"]
+        assert_close(vegas, market.sensitivities["option vols"], max(2 * grid_error, 1e-3))
+
+
+def test_a_product_beyond_the_fitted_drift_is_warned_of():
+    with pytest.warns(AadWarning, match="fitted up to 1y.*lasts to 10y"):
+        price(calibrate_drift(ZeroCurve.flat(0.03), HoLee(0.02, 0, 0.01)).model, Bond.zero(10), Pde())
+
+
+def test_one_name_in_a_basket_is_its_cds_whatever_follows_the_maturity():
+    fit = bootstrap_hazard(ZeroCurve.flat(0.03), spreads({3: 50, 5: 100, 7: 150}))
+    ours = greeks(GaussianCopula([fit.model], 0.0), NthToDefault.regular(1, 5, 0.01), MonteCarlo(2**17, sobol=True))
+    expected = fit.quote_risk(greeks(fit.model, Cds.regular(0, 5, 0.01)).sensitivities)
+    assert abs(ours.value) < 4 * ours.stderr
+    assert_close(fit.quote_risk(ours.sensitivities)["hazard quotes"], expected["hazard quotes"], 2e-3)
+
+
+def test_an_option_refuses_a_refund_of_accrued_premium():
+    with pytest.raises(InputError, match="no accrued premium"):
+        CdsOption(Cds.regular(1, 5, 0.01, accrued=0.2))

@@ -87,7 +87,7 @@ VALUATIONS = {
     "bond option": (
         test_pde.RATES["black-karasinski"],
         test_pde.FLOWS["put"],
-        dataclasses.replace(PDE, induction="forward"),
+        dataclasses.replace(PDE, nodes=201, induction="forward"),
     ),
     **{
         name: (*test_monte_carlo.CASES[name], PATHS) for name in ("barrier", "basket", "local", "lmm", "default basket")

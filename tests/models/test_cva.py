@@ -22,6 +22,7 @@ from aad_models import (
     InputError,
     Leg,
     MonteCarlo,
+    Portfolio,
     RatesAndCredit,
     Regression,
     Swap,
@@ -105,7 +106,6 @@ def test_the_reference(reference, name, wrong_way, mean):
     )
     ours, our_errors, theirs, their_errors = np.array(rows).T
     scores = (ours - theirs) / np.hypot(our_errors, their_errors)
-    print(name, ours[0], np.abs(scores).max())
     assert np.abs(scores).max() < 4, scores
 
 
@@ -115,7 +115,6 @@ def test_backward_is_near_forward_on_the_same_paths(wrong_way):
     model = thesis.model([wrong_way, 0])
     forward = price(model, thesis.adjustment(), MonteCarlo(10_000, antithetic=True))
     backward = price(model, thesis.adjustment("backward"), Regression(10_000, batches=1, degree=2, antithetic=True))
-    print(backward.value / forward.value - 1)
     assert backward.value == pytest.approx(forward.value, rel=5e-3)
 
 
@@ -127,8 +126,13 @@ class Survival:
         return paths.survival[-1]
 
 
+class Discount(Survival):
+    def payoff(self, paths):
+        return paths.deflators(np.array([5.0]))[0]
+
+
 def test_paths_return_the_curves():
-    for product, curve in [(Bond.zero(5), TWO_CURVES.discounting), (Survival(), MODEL.credit.hazard)]:
+    for product, curve in [(Discount(), TWO_CURVES.discounting), (Survival(), MODEL.credit.hazard)]:
         result = greeks(MODEL, product, MonteCarlo(200_000))
         assert_within_errors(result, greeks(curve, Bond.zero(5)))
 
@@ -233,3 +237,54 @@ def test_quote_risk_through_the_least_squares_fit():
     assert np.abs(fit.residuals()["the G2++ model"]).max() > 5e-5
     risk = fit.quote_risk(greeks(fit.model, product, PATHWISE).sensitivities)
     assert_quote_risk(risk, lambda *moved: price(calibrate(*moved).model, product, PATHWISE).value, quotes, 1e-5, 1e-8)
+
+
+FLAT = replace(
+    MODEL,
+    rates=replace(RATES, curve=ZeroCurve.flat(0.03)),
+    credit=Credit(ZeroCurve.flat(0.03), HazardCurve([10], [0.05])),
+    wrong_way=0.0,
+)
+
+
+@pytest.mark.parametrize("strike", [0.03, 0.045, 0.06])
+def test_a_swaptions_cva_is_its_price_times_the_expected_loss(strike):
+    option = Swaption(Swap.regular(5, 10, strike))
+    found = exposure(FLAT, Cva([option], np.arange(1, 21) / 4), Regression(2500, batches=32, antithetic=True))
+    expected, loss = greeks(FLAT.rates, option), 0.6 * -np.expm1(-0.25)
+    assert abs(found.result.value - loss * expected.value) < 3 * found.result.stderr
+    risk = found.result.sensitivities
+    assert np.all(np.abs(risk["vols"] - loss * expected.sensitivities["vols"]) < 3 * risk.stderr("vols"))
+    assert found.pfe[0] == found.ee[0]
+
+
+def test_sparse_dates_do_not_coarsen_the_intensitys_step():
+    product, method = Cva([Swap.regular(0, 10, 0.03)], np.arange(1, 11)), MonteCarlo(20_000)
+    fast, slow = (replace(FLAT, intensity=CirIntensity(0.005, reversion, 0.05, 0.1)) for reversion in (1.5, 0.1))
+    assert price(fast, product, method).value == pytest.approx(price(slow, product, method).value, rel=5e-3)
+
+
+def test_a_date_inside_the_margin_period_leaves_the_exposure_alone():
+    option, even = Swaption(Swap.regular(2, 7, 0.03)), np.arange(1, 9) / 4
+    usual, close = (
+        exposure(FLAT, Cva([option], times, collateral=Collateral()), Regression(4000)).ee[-1]
+        for times in (even, np.union1d(even, 2 - 2 / 365))
+    )
+    assert close == pytest.approx(usual, rel=0.03)
+    product = Cva(SWAPS, np.arange(1, 30) / 100, collateral=Collateral(1, 1, 0.045))
+    assert_adjoint(MODEL, product, PATHWISE, size=1e-8, tolerance=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda: price(MODEL, Bond.zero(5)), "whether a bond can default"),
+        (lambda: price(MODEL, Bond.zero(5), PATHWISE), "whether a bond can default"),
+        (lambda: Portfolio([Cva(SWAPS, TIMES)]), "value it alone"),
+        (lambda: price(MODEL, Cva(SWAPS, TIMES), MonteCarlo(smoothing=0.01)), "leave out the method's smoothing"),
+        (lambda: price(RATES, OPTIONS[0], Regression(smoothing=0.01)), "leave out the method's smoothing"),
+    ],
+)
+def test_what_would_be_ignored_is_refused(call, message):
+    with pytest.raises(InputError, match=message):
+        call()

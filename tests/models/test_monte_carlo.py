@@ -25,6 +25,7 @@ from aad_models import (
     Bond,
     Cap,
     Cds,
+    Cir,
     Correlation,
     Credit,
     CurveSet,
@@ -364,3 +365,18 @@ def test_a_correlation_of_one_prices_and_flags_its_greek():
 def test_bad_input(build, cause):
     with pytest.raises(InputError, match=cause):
         build()
+
+
+@pytest.mark.parametrize("strike", [0.025, 0.03, 0.04])
+def test_the_libor_formula_and_paths_agree_on_two_curves(strike):
+    curves = CurveSet(ZeroCurve.flat(0.02), (ZeroCurve.flat(0.03, "index"),))
+    model = LiborMarket(curves, np.arange(1, 11) / 2, 0.2)
+    option = Swaption(Swap.regular(2, 5, strike, frequency=2, curve="index"))
+    formula, paths = assert_adjoint(model, option), greeks(model, option, MonteCarlo(2**16, sobol=True))
+    assert formula.value == pytest.approx(paths.value, rel=0.02)
+    assert_close(formula.sensitivities.to_vector(), paths.sensitivities.to_vector(), 0.02)
+
+
+def test_square_root_paths_that_reach_zero_are_refused():
+    with pytest.raises(InputError, match=r"Feller's bound.*use Pde"):
+        greeks(Cir(0.02, 0.1, 0.02, 0.3), Bond.zero(10), MonteCarlo())

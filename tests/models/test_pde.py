@@ -8,6 +8,7 @@ import pytest
 import QuantLib as ql
 
 from aad_models import (
+    AadWarning,
     Bermudan,
     BlackDermanToy,
     BlackKarasinski,
@@ -29,6 +30,7 @@ from aad_models import (
     ShortRateModel,
     StochasticCredit,
     Swap,
+    Swaption,
     Vasicek,
     ZeroCurve,
     greeks,
@@ -245,3 +247,39 @@ def test_errors_say_what_to_change():
         price(model, call, Pde(bounds=(1, 2)))
     with pytest.raises(InputError, match="limit"):
         greeks(model, call, Pde(nodes=100_001, steps=100_000))
+
+
+def test_the_grid_follows_a_long_trades_value():
+    model, option = HullWhite(ZeroCurve.flat(0.03), 0, 0.02), Swaption(Swap.regular(30, 60, 0.03, side="receive"))
+    with pytest.warns(AadWarning, match="too coarse for long bonds.*try 4,801 nodes and as many steps"):
+        price(model, option, Pde())
+    ours, exact = greeks(model, option, Pde(nodes=4801, steps=4801, checkpoint=True)), greeks(model, option)
+    assert ours.value == pytest.approx(exact.value, rel=2e-4)
+    assert ours.sensitivities["vols"] == pytest.approx(exact.sensitivities["vols"], rel=2e-3)
+
+
+def test_a_short_option_on_a_long_swap_asks_for_more_nodes():
+    model, option = Vasicek(0.03, 0.02, 0.04, 0.01), Swaption(Swap.regular(0.02, 30.02, 0.0225))
+    with pytest.warns(AadWarning, match="so short an option.*try 2,.01 nodes"):
+        price(model, option, Pde())
+    advised, fine = (price(model, option, Pde(nodes=nodes)).value for nodes in (2301, 8001))
+    assert advised == pytest.approx(fine, rel=1e-3)
+
+
+def test_an_explicit_step_that_the_drift_unsettles_is_refused():
+    with pytest.raises(InputError, match="drift outweighs the volatility"):
+        price(BlackScholes(100, ZeroCurve.flat(0.05), 0.001), Option("call", 105, 1), Pde(theta=0.0))
+
+
+def test_exercise_takes_the_floating_period_that_goes_with_the_fixed_one():
+    model, swap = HullWhite(ZeroCurve.flat(0.03), 0.03, 0.01), Swap.regular(1, 5, 0.03)
+    times, usual = swap.fixed.start - 3 / 365, price(model, Bermudan(swap), Pde()).value
+    for days in (-1, 1):
+        moved = replace(swap, floating=Leg(swap.fixed.start + days / 365, swap.fixed.end + days / 365))
+        assert price(model, Bermudan(moved, times), Pde()).value == pytest.approx(usual, rel=5e-3)
+        assert price(model, Swaption(moved), Pde()).value == pytest.approx(
+            price(model, Swaption(moved)).value, rel=1e-4
+        )
+        assert moved.after(2 - 3 / 365).floating.start.size == 3
+    with pytest.raises(InputError, match=r"at 1\.5 would cut its floating period from 1 to 2"):
+        price(model, Bermudan(Swap.regular(1, 5, 0.03, frequency=2, floating_frequency=1)), Pde())

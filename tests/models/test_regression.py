@@ -10,6 +10,7 @@ from aad_bench.cases import rates as paper
 from aad_bench.papers.callable import runs
 from aad_calibration import CurveQuotes, SwaptionQuotes, bootstrap, calibrate_hull_white
 from aad_models import (
+    G2,
     Bermudan,
     BlackScholes,
     CallableRangeAccrual,
@@ -221,3 +222,29 @@ def test_tapeless_memory_grows_only_by_the_states():
 def test_mistakes_are_explained(script, explanation):
     with pytest.raises(InputError, match=explanation):
         price(HULL_WHITE, Script(script), SMALL)
+
+
+def nearly_the_same_regressors(scope):
+    rates = [scope.swap_rate(1, SWAP), scope.forward_rate(1, 1, 1.5)]
+    return scope.max(scope.swap(1, SWAP), scope.expect(scope.max(scope.swap(2, SWAP), 0), 1, on=rates))
+
+
+@pytest.mark.parametrize("splines", [0, 20])
+def test_the_modes_agree_on_nearly_collinear_regressors(splines):
+    taped, tapeless = (
+        greeks(HULL_WHITE, Script(nearly_the_same_regressors), Regression(4000, splines=splines, tapeless=mode))
+        for mode in (False, True)
+    )
+    # Rounding alone: each mode solves normal equations that are this badly conditioned, in its own order.
+    assert_close(tapeless.sensitivities.to_vector(), taped.sensitivities.to_vector(), 1e-4)
+
+
+@pytest.mark.parametrize("strike", [0.03, 0.05])
+def test_with_two_factors_the_value_is_near_its_lower_bound(strike):
+    model = G2(ZeroCurve.flat(0.03), [0.05, 0.5], [0.009, 0.008], -0.5)
+    bermudan, bound = (
+        Bermudan(Swap.regular(1, 10, strike, frequency=2)),
+        {"estimator": "cash_flows", "fresh_paths": True},
+    )
+    value, lower = (price(model, bermudan, Regression(8192, sobol=True, **mode)).value for mode in ({}, bound))
+    assert value == pytest.approx(lower, rel=0.015)

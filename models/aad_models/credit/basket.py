@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from aad_kernels.arrays import Indices, Vector
+from aad_kernels.arrays import Vector
 from aad_kernels.paths.operations import DIVIDE, MAXIMUM, MINIMUM
 from aad_kernels.paths.shapes import BUMP, EXP, HAZARD, POSITIVE, STEP
 from aad_models import checks
@@ -49,7 +49,7 @@ class GaussianCopula(Parametric):
         return self.credits[0].curve
 
     def simulate(self, dates: Vector, method: "Sampled") -> Paths:
-        return CopulaPaths(self, method, dates[-1])
+        return CopulaPaths(self, method)
 
 
 def _knots(curve: Curve, horizon: float) -> Vector:
@@ -58,41 +58,35 @@ def _knots(curve: Curve, horizon: float) -> Vector:
 
 
 class CopulaPaths(Paths):
-    """`default_times`: when each name's integrated hazard reaches -log Φ(-x), for correlated normals x."""
+    """A name defaults when its integrated hazard reaches -log Φ(-x), for correlated normals x."""
 
-    def __init__(self, model: GaussianCopula, method: "Sampled", horizon: float) -> None:
-        names, self._horizon = len(model.credits), horizon
+    def __init__(self, model: GaussianCopula, method: "Sampled") -> None:
+        names = len(model.credits)
         super().__init__(model, method, np.array([0.0, 1.0]), names)
         sources = np.where(np.tri(names, dtype=bool), self.program.normals, ABSENT)
         x = self.program.linear(
             sources, model.correlation.root, 0.0, lambda b, into: model.correlation.root_b(b.loadings, into)
         )
-        self.default_times = self._inverses(
-            [credit.hazard for credit in model.credits], self.program.shaped(HAZARD, x[:, None])
-        )
+        self._levels = self.program.shaped(HAZARD, x[:, None])
 
-    def needs_defaults(self, least: int) -> None:
-        """Say that a payoff is constant unless so many names default by the horizon.
+    def _screen(self, log_survival: Vector, least: int) -> None:
+        survival = np.clip(np.exp(log_survival), 1e-300, 1.0 - 1e-9)
+        thresholds = np.array([1e-6 - NormalDist().inv_cdf(p) for p in survival.tolist()])
+        if earlier := self.program.screen:
+            thresholds, least = np.maximum(thresholds, earlier.thresholds), min(least, earlier.least)
+        self.program.screen = Screen(self.model.correlation.root, thresholds, least)
 
-        Most paths are then passed over.
+    def default_times(self, maturity: float, horizon: float, least: int) -> list[int]:
+        """For a payoff that is constant unless at `least` so many come by `horizon`. Most paths are then passed over.
+
+        Each name keeps the hazard rate that it has at `maturity`: a jump there would bias a payoff that is smoothed
+        across it. A broken line is a sum of hinges, each weighted by a change of slope.
         """
-        survival = np.exp([credit.hazard.log_discount(np.array([self._horizon]))[0] for credit in self.model.credits])
-        thresholds = np.array([1e-6 - NormalDist().inv_cdf(p) for p in np.clip(survival, 1e-300, 1.0 - 1e-9).tolist()])
-        earlier = self.program.screen
-        self.program.screen = Screen(
-            self.model.correlation.root, thresholds, min(least, earlier.least) if earlier else least
-        )
-
-    def _inverses(self, hazards: list[Curve], levels: Indices) -> list[int]:
-        """A broken line is a sum of hinges, each weighted by a change of slope.
-
-        The names' knots are laid end to end.
-        """
-        knots = [_knots(hazard, self._horizon) for hazard in hazards]
-        times, logs = (
-            np.concatenate(knots),
-            np.concatenate([h.log_discount(t) for h, t in zip(hazards, knots, strict=True)]),
-        )
+        hazards = [credit.hazard for credit in self.model.credits]
+        # The names' knots are laid end to end.
+        knots = [_knots(hazard, maturity - SAME_TIME) for hazard in hazards]
+        times = np.concatenate(knots)
+        logs = np.concatenate([hazard.log_discount(own) for hazard, own in zip(hazards, knots, strict=True)])
         left = np.flatnonzero(times[1:])
         later, sizes = times[left] > 0.0, np.array([own.size - 1 for own in knots])
         owner, rises = np.repeat(np.arange(sizes.size), sizes), logs[left] - logs[left + 1]
@@ -101,7 +95,8 @@ class CopulaPaths(Paths):
                 f"{hazards[owner[rises.argmin()]].name} has a hazard rate of zero or less, where default times have no "
                 "derivative; make it positive"
             )
-        slopes = (times[left + 1] - times[left]) / rises
+        slopes, last = (times[left + 1] - times[left]) / rises, sizes.cumsum() - 1
+        self._screen(logs[left[last]] - (horizon - times[left[last]]) / slopes[last], least)
 
         def reverse(adjoints: Adjoints, gradient: Gradient) -> None:
             rises_b = (np.roll(adjoints.weights * later, -1, axis=1) - adjoints.weights) * (slopes / rises)
@@ -114,7 +109,7 @@ class CopulaPaths(Paths):
 
         bends = slopes - later * np.roll(slopes, 1)
         return self.program.shaped(  # type: ignore[no-any-return]
-            POSITIVE, levels[owner, None], 1.0, logs[left], bends, reverse, groups=sizes
+            POSITIVE, self._levels[owner, None], 1.0, logs[left], bends, reverse, groups=sizes
         ).tolist()
 
     def discount_at(self, time: int, dates: Vector) -> int:
@@ -191,10 +186,10 @@ class NthToDefault:
         if not isinstance(paths, CopulaPaths):
             raise InputError(f"a default basket needs a GaussianCopula, not a {type(paths.model).__name__}")
         program, leg = paths.program, self.premium
-        tau = _nth_smallest(program, paths.default_times, checks.count("n", self.n, 1, len(paths.default_times)))
-        paths.needs_defaults(self.n)
+        horizon, n = float(self.dates(None)[0]), checks.count("n", self.n, 1, len(paths.model.credits))
+        defaults = paths.default_times(leg.end[-1], horizon, n)
+        tau = _nth_smallest(program, defaults, n)
         # Nothing depends on a default after the smoothed maturity, and a far one must not overflow.
-        horizon = float(self.dates(None)[0])
         capped = program.pair(MINIMUM, tau, program.sum([], horizon))
         flat = paths.curve.interpolation == "log_linear"
         df = paths.discount_at(capped, _knots(paths.curve, horizon) if flat else np.append(0.0, leg.end))
@@ -215,17 +210,17 @@ class NthToDefault:
         settled = int(program.shaped(STEP, *survived, leg.accrual, groups=[coupons.size])[0])
         in_time = program.apply(STEP, [(capped, -1.0 / widths[-1])], leg.end[-1] / widths[-1])
         rows = {
-            "loss": (program.product(df, program.product(in_time, self._loss(paths, tau))), 1.0),
+            "loss": (program.product(df, program.product(in_time, self._loss(paths, defaults, tau))), 1.0),
             "premium": (premium, -self.rate),
             "accrual": (program.product(df, program.sum([(earned, 1.0), (settled, -1.0)])), -self.rate),
         }
         position = self.notional if self.side == "buy" else -self.notional
         return program.sum([(row, position * weight) for name, (row, weight) in rows.items() if name in self.legs])
 
-    def _loss(self, paths: CopulaPaths, tau: int) -> int:
+    def _loss(self, paths: CopulaPaths, defaults: list[int], tau: int) -> int:
         """1 - R, averaged over the names that default near the nth."""
         credits, program = paths.model.credits, paths.program
-        sources = np.column_stack([paths.default_times, np.full(len(credits), tau)])
+        sources = np.column_stack([defaults, np.full(len(credits), tau)])
         near = program.shaped(BUMP, sources, np.array([1.0, -1.0]) / self.smoothing)[None]
 
         def reverse(adjoints: Adjoints, gradient: Gradient) -> None:

@@ -33,6 +33,8 @@ class CdsOption:
         checks.instance("cds", self.cds, Cds)
         checks.time("the start of the option's CDS", self.expiry)
         position_sign(self.position)
+        if self.cds.accrued:
+            raise InputError("an option's CDS starts at its expiry, so it has no accrued premium to refund")
 
     @property
     def expiry(self) -> float:

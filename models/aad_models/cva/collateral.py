@@ -16,9 +16,8 @@ from aad_models.simulation.program import ABSENT, Adjoints, Program
 class Collateral(Parametric):
     """The counterparty posts what it owes beyond `threshold`, and we beyond `own_threshold`.
 
-    None if that side never does.
-
-    Thresholds are amounts. At default the collateral is that of `margin_period` years before: by default 14 days.
+    Thresholds are amounts, or None if that side never posts. At default the collateral is that of `margin_period`
+    years before: by default 14 days.
     """
 
     threshold: float | None = 0.0
@@ -42,29 +41,32 @@ class Collateral(Parametric):
         # The exposure grows as the root of the margin period, so at zero it has no derivative.
         return (*self._sides, "margin_period") if self.margin_period else (*self._sides,)
 
+    def _lagged(self, program: Program, dates: Vector, values: Indices, kept: Indices) -> Indices:
+        """The value a margin period δ before each date, taken as V - √(δ / Δ) ΔV.
+
+        ΔV is its change, payments apart, over the Δ since the last date that is about δ or more before. That has the
+        right variance, needs no further dates, and has a derivative in δ.
+        """
+        own = np.arange(dates.size)
+        since = np.maximum(dates.searchsorted(dates - 0.95 * self.margin_period) - 1, 0)
+        share = np.append(0.0, np.sqrt(self.margin_period / (dates - dates[since])[1:]))
+        steps = own[:, None] - np.arange((own - since).max())
+        inside = steps > since[:, None]
+        ends = np.hstack([np.where(inside, values[steps], ABSENT), np.where(inside, kept[steps - 1], ABSENT)])
+        signs = np.repeat([-1.0, 1.0], steps.shape[1])
+
+        def lag_b(adjoints: Adjoints, gradient: Gradient) -> None:
+            gradient["margin_period"][:, 0] += adjoints.loadings[..., 1:] @ signs @ share / (2.0 * self.margin_period)
+
+        loadings = np.column_stack([np.ones(dates.size), share[:, None] * signs])
+        return program.linear(np.column_stack([values, ends]), loadings, 0.0, lag_b)
+
     def uncovered(self, program: Program, dates: Vector, values: Indices, kept: Indices, deflators: Indices) -> Indices:
         """The values less the collateral held, in today's money.
 
-        `kept` is what of each is still unpaid on the next date.
-
-        The value a margin period δ before a date is taken as V - √(δ / Δ) ΔV, where ΔV is its change over the Δ since
-        the date before, payments apart. That has the right variance, needs no further dates, and has a derivative in δ.
+        `kept` is each one's part that outlasts the next date.
         """
-        lagged = values
-        if self.margin_period:
-            share = np.append(0.0, np.sqrt(self.margin_period / np.diff(dates)))
-
-            def lag_b(adjoints: Adjoints, gradient: Gradient) -> None:
-                gradient["margin_period"][:, 0] += (
-                    np.diff(adjoints.loadings)[..., 0] @ share / (2.0 * self.margin_period)
-                )
-
-            lagged = program.linear(
-                np.column_stack([values, np.append(ABSENT, kept[:-1])]),
-                np.column_stack([1.0 - share, share]),
-                0.0,
-                lag_b,
-            )
+        lagged = self._lagged(program, dates, values, kept) if self.margin_period else values
         nominal, sources, signs = program.binary(DIVIDE, lagged, deflators), [values], [1.0]
         for name, sign in self._sides.items():
 

@@ -110,6 +110,8 @@ class Cva(Parametric):
             raise InputError(f"a Cva needs a RatesAndCredit, not a {type(paths.model).__name__}")
         if (self.options or self.algorithm == "backward") and not isinstance(paths.method, Regression):
             raise InputError("options in a netting set, and the backward algorithm, need Regression()")
+        if paths.method.smoothing:
+            raise InputError("the exposure's kink is not rounded; leave out the method's smoothing")
         program, credit, steps = paths.program, paths.model.credit, paths.steps(self.times)
         deflators = paths.deflators(paths.times)
         values, paid = self._swap_values(paths, deflators)

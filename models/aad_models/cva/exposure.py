@@ -57,4 +57,6 @@ def exposure(model: RatesAndCredit, cva: Cva, method: Sampled, *, quantile: floa
         found = method.run(functools.partial(_write, model, cva), blocks_of(model, cva))
     check_finite(found.result)
     pfe = np.quantile(found.samples[:count], quantile, axis=1)
+    # Today every path is the same, and batches differ only by the noise of their regressions.
+    pfe[0] = found.means[0]
     return Exposure(found.result, cva.times, found.means[:count], found.errors[:count], found.means[count:], pfe)

@@ -15,9 +15,13 @@ from aad_models.errors import InputError
 from aad_models.parameters import Gradient, Parametric
 from aad_models.rates.g2 import G2, G2Paths
 from aad_models.simulation.correlation import check_semi_definite
+from aad_models.simulation.paths import with_steps
 
 if TYPE_CHECKING:
     from aad_models.simulation.method import Sampled
+
+# In years. The intensity's step is not exact, so longer gaps between dates are cut.
+_LONGEST_STEP = 1.0 / 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +86,9 @@ class RatesAndCredit(Parametric):
     def simulate(self, dates: Vector, method: "Sampled") -> "CreditPaths":
         covariance = np.eye(3)
         covariance[:2, :2], covariance[2, :2], covariance[:2, 2] = self.rates.covariance, self.cross, self.cross
+        times = with_steps(dates, dates[-1] / _LONGEST_STEP)
         paths = CreditPaths(
-            self, self.rates, method, dates, np.append(self.rates.reversions, 0.0), covariance, self._covariance_b
+            self, self.rates, method, times, np.append(self.rates.reversions, 0.0), covariance, self._covariance_b
         )
         paths.survival = survival_rows(paths, self.intensity, self.credit.hazard)
         return paths

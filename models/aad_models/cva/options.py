@@ -12,28 +12,38 @@ from aad_models.rates.swap import SAME_TIME
 from aad_models.rates.swap_book import Flows
 from aad_models.rates.swaption import Bermudan
 from aad_models.regression.writer import Expectations
+from aad_models.simulation.paths import Portfolios
 
 # The exposure jumps at the exercise boundary. The jump is spread over ± this much of the swap rate.
 _BOUNDARY_WIDTH = 5e-4
 
 
+def _rate_levels(paths: GaussianPaths, option: Bermudan, dates: Vector) -> Indices:
+    """On each date, the forward bond from the next exercise to the swap's end: one exp that moves as the swap does."""
+    times, ones = option.exercise_times, np.ones(dates.size)
+    maturities = np.column_stack([times[times.searchsorted(dates - SAME_TIME)], option.swap.fixed.end[-1] * ones])
+    bonds = Portfolios(np.column_stack([dates, dates]), ones.astype(np.int64), maturities, ones)
+    return paths.bond_products(bonds, np.array([-1.0, 1.0]))
+
+
 def _backward(
     paths: GaussianPaths, expectations: Expectations, option: Bermudan, dates: Vector
 ) -> tuple[dict[int, int], list[int]]:
-    """The deflated value of holding on, by step.
-
-    And the share of each path that has not exercised, after each chance.
-    """
+    """The deflated value of holding on, by step; and the share of each path that is left after each chance."""
     program, exercises = paths.program, paths.steps(option.exercise_times).tolist()
     gains, fixed = option.exercise_values(paths).tolist(), option.swap.fixed
     holding, declined, value, later = dict[int, int](), dict[int, int](), None, 0.0
-    for step in sorted({*exercises, *paths.steps(dates[dates < option.exercise_times[-1]]).tolist()}, reverse=True):
-        date, hold = float(paths.times[step]), program.sum([])
+    steps = sorted({*exercises, *paths.steps(dates[dates < option.exercise_times[-1]]).tolist()})
+    levels = dict(zip(steps, _rate_levels(paths, option, paths.times[steps]).tolist(), strict=True))
+    for step in reversed(steps):
+        date = float(paths.times[step])
+        hold = fitted = program.sum([])
         if value is not None:
-            fitted = expectations.fitted(expectations.discounted(value, later, date), later, date)
+            fitted = expectations.fitted(expectations.discounted(value, later, date), later, date, leading=levels[step])
             hold = program.apply(POSITIVE, [(fitted, 1.0)])
             holding[step] = expectations.deflated(hold, date)
-        value, later = hold, date
+        # The fit is passed back as it is: flooring it on every date would pile up its errors.
+        value, later = fitted, date
         if step in exercises:
             gain, width = (
                 gains[exercises.index(step)],
@@ -42,7 +52,7 @@ def _backward(
             # Today every path is the same, and the decision is sharp.
             width *= 1.0 if step else 1e-9
             value, declined[step] = (
-                program.pair(MAXIMUM, gain, hold),
+                program.pair(MAXIMUM, gain, fitted),
                 program.apply(STEP, [(hold, 1.0 / width), (gain, -1.0 / width)]),
             )
     alive: list[int] = []

@@ -19,7 +19,7 @@ def exercise_boundary(model: Any, product: Any, method: Pde | None = None) -> tu
     method = method or Pde()
     checks.instance("method", method, Pde)
     diffusion, claim = method.claim_of(model, product)
-    grid = method.grid(diffusion, claim.timeline.horizon)
+    grid = method.grid(diffusion, claim.timeline)
     plan = replace(method, checkpoint=False).plan(diffusion, claim.timeline)
     gains = dict(BackwardSweep(diffusion, claim, grid, plan, method.boundary == "values", taped=True).gains())
     times = np.array(sorted(time for time in gains if time > 1e-9))

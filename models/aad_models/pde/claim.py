@@ -2,11 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from aad_kernels.arrays import Matrix, Vector
-from aad_kernels.pde.events import NONE, Events
+from aad_kernels.pde.events import EXERCISE, NONE, Events
 from aad_models.errors import InputError
 from aad_models.parameters import Gradient
 from aad_models.pde.grid import Grid
@@ -24,6 +25,8 @@ class Timeline:
     events: Events
     holdings: Vector
     each_step: int = NONE
+    # The time of the last flow that a payoff's formula values, if that is later than every event.
+    maturity: float = 0.0
     # Plans by their settings. A product that is valued again and again is planned once.
     plans: dict[object, object] = field(default_factory=dict, repr=False)
 
@@ -31,6 +34,11 @@ class Timeline:
     def horizon(self) -> float:
         """The first event's time; at least an hour, so that a product that expires today still has a grid."""
         return float(self.times.max(initial=1e-4))
+
+    @cached_property
+    def last_exercise(self) -> float:
+        """0 if there is none."""
+        return float(self.times[self.events.action == EXERCISE].max(initial=0.0))
 
 
 class Claim(ABC):

@@ -96,7 +96,8 @@ class FlowTerms:
         place: dict[Any, int] = {key: e for e, key in enumerate([*keys, None])}
         holdings = np.zeros(_UNDERLYING + (0 if tabulated else 1 + spare))
         holdings[[_HELD, _OPTION]] = 1.0, self.weight
-        timeline = Timeline(np.array([-key[0] for key in keys]), events_from([events[key] for key in keys]), holdings)
+        times, actions = np.array([-key[0] for key in keys]), events_from([events[key] for key in keys])
+        timeline = Timeline(times, actions, holdings, maturity=float(self.times.max()))
         return _Layout(timeline, np.array([place[key] for key in flow_keys], np.int64))
 
 

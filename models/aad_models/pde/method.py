@@ -8,6 +8,7 @@ from aad_models.errors import InputError
 from aad_models.parameters import Block, zero_gradient
 from aad_models.pde.backward import BackwardSweep
 from aad_models.pde.claim import Claim, Timeline
+from aad_models.pde.extent import Extent
 from aad_models.pde.grid import Grid
 from aad_models.pde.model import PdeModel
 from aad_models.pde.plan import Plan, Stepping, make_plan
@@ -61,12 +62,18 @@ class Pde(Method):
             checks.same_length(bounds=bounds, a_range=range(2))
             checks.settle(self, bounds=tuple(bounds.tolist()))
 
-    def grid(self, model: PdeModel, horizon: float) -> Grid:
-        """The grid of states for a product that lasts to `horizon`."""
+    def grid(self, model: PdeModel, timeline: Timeline) -> Grid:
+        """The grid of states for a product."""
+        return self._grid_over(model, self._extent(model, timeline))
+
+    def _extent(self, model: PdeModel, timeline: Timeline) -> Extent:
         if not isinstance(model, PdeModel):
             raise InputError(f"Pde() needs a one-factor model, which a {type(model).__name__} is not")
+        return Extent(model, timeline, self.width)
+
+    def _grid_over(self, model: PdeModel, extent: Extent) -> Grid:
         if self.bounds is None:
-            return Grid.covering(*model.state_range(horizon, self.width), self.nodes, model.state_floor)
+            return Grid.covering(extent.low, extent.high, self.nodes, model.state_floor)
         low, high = self.bounds
         checks.number("the lower bound of this model's grid", low, low=model.state_floor)
         return Grid(low, (high - low) / (self.nodes - 1), self.nodes)
@@ -84,17 +91,19 @@ class Pde(Method):
 
     def pinned(self, model: Any, product: Any) -> "Pde":
         diffusion, claim = self.claim_of(model, product)
-        grid = self.grid(diffusion, claim.timeline.horizon)
+        grid = self.grid(diffusion, claim.timeline)
         return replace(self, bounds=(grid.low, grid.high))
 
     def evaluate(self, model: Any, product: Any, blocks: dict[str, Block] | None) -> Result:
         diffusion, claim = self.claim_of(model, product)
-        grid, plan = self.grid(diffusion, claim.timeline.horizon), self.plan(diffusion, claim.timeline)
+        extent = self._extent(diffusion, claim.timeline)
+        grid, plan = self._grid_over(diffusion, extent), self.plan(diffusion, claim.timeline)
         sweep: BackwardSweep | SplitSweep
         if self.induction == "forward" and split_date(claim, plan):
             sweep = SplitSweep(diffusion, claim, grid, plan, taped=blocks is not None)
         else:
             sweep = BackwardSweep(diffusion, claim, grid, plan, self.boundary == "values", taped=blocks is not None)
+        extent.check(grid)
         if blocks is None:
             return Result(sweep.value)
         gradient = zero_gradient(blocks, 1)

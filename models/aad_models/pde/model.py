@@ -1,7 +1,7 @@
 """What a model gives the PDE driver."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, TypeAlias
+from typing import ClassVar, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -10,6 +10,14 @@ from aad_models.parameters import Gradient, Parametric, Piecewise
 
 # The drift μ, the variance σ² and the discount rate r.
 Coefficients: TypeAlias = tuple[Matrix, Matrix, Matrix]
+
+
+class BondTerms(NamedTuple):
+    """At each time t: the state's mean in the t-forward measure, its variance, and B of a bond's exp(-B x)."""
+
+    mean: Vector | float
+    variance: Vector
+    loading: Vector
 
 
 class PdeModel(Parametric, ABC):
@@ -33,6 +41,10 @@ class PdeModel(Parametric, ABC):
     @abstractmethod
     def coefficients_b(self, times: Vector, x: Vector, coefficients_b: Coefficients, gradient: Gradient) -> None:
         """Adjoint of `coefficients`. The three adjoints have the full shape [interval, node]."""
+
+    def bond_terms(self, times: Vector, maturity: float) -> "BondTerms | None":
+        """Those of a Gaussian short rate, at `times` from 0. They place the grid, and say whether it is fine enough."""
+        return None
 
     def knots(self) -> Vector:
         """Times at which the coefficients jump, and so intervals must end. By default, every `Piecewise` field's."""

@@ -39,7 +39,7 @@ class Operators:
             raise NumericalError("the PDE's coefficients overflow on this grid; check the model, or narrow the bounds")
 
     def _check_stability(self, plan: Plan, coefficients: Cube) -> None:
-        """Von Neumann's condition: (1 - 2θ) dt (σ² / dx² + r / 2) ≤ 1."""
+        """Von Neumann's condition: (1 - 2θ) dt (σ² / dx² + r / 2) ≤ 1, and little growth where drift leads."""
         runs = plan.runs
         stiffness = (coefficients[1] / self._grid.spacing**2 + 0.5 * coefficients[2]).max(axis=1)[runs.interval]
         rate = (1.0 - 2.0 * runs.theta) * stiffness
@@ -49,6 +49,13 @@ class Operators:
                 f"the explicit step is unstable: with theta={runs.theta[worst]:g} it must be under "
                 f"{1.0 / rate[worst]:.3g} years, and it is {runs.dt[worst]:.3g}; use at least "
                 f"{math.ceil(plan.dates[-1] * rate.max()):,} steps, fewer nodes, or a theta of 0.5 or more"
+            )
+        # A wave of four nodes grows at the rate ((1 - 2θ) dt μ² / 2 - σ²) / dx².
+        drift, variance = coefficients[:2, runs.interval]
+        pace = (((0.5 - runs.theta) * runs.dt)[:, None] * drift**2 - variance).max(axis=1) / self._grid.spacing**2
+        if pace.max() * plan.dates[-1] > 1.0:
+            raise InputError(
+                "the explicit step is unstable, since the drift outweighs the volatility; use a theta of 0.5 or more"
             )
 
     def reverse(self, bands_b: Cube, position_b: float, gradient: Gradient) -> None:

@@ -44,7 +44,7 @@ class Strip:
     """
 
     def __init__(self, model: PdeModel, method: Pde, timeline: Timeline, expiries: Sequence[int], flows: Cube) -> None:
-        grid, self._plan = method.grid(model, timeline.horizon), method.plan(model, timeline)
+        grid, self._plan = method.grid(model, timeline), method.plan(model, timeline)
         self._events, self._expiries, self._operators = timeline.events, expiries, Operators(model, grid, self._plan)
         steps, last = int(self._plan.runs.first_step[-1]), self._plan.dates.size - 1
         checks.affordable("the calibration", steps * grid.nodes * (1 + len(expiries)), "use fewer nodes or steps")

@@ -19,6 +19,13 @@ from aad_models.simulation.paths import Paths
 from aad_models.valuation import ClosedForm
 
 
+def _check_issuer(model: Any) -> None:
+    if hasattr(model, "credit") or hasattr(model, "credits"):
+        raise InputError(
+            f"under a {type(model).__name__} it is unclear whether a bond can default; give its Credit, or rates alone"
+        )
+
+
 class _FlowProduct:
     """A product that is flows, and at most one Bermudan option on flows."""
 
@@ -91,6 +98,7 @@ class Bond(_FlowProduct):
     def closed_form(self, model: Any) -> ClosedForm:
         if isinstance(model, StochasticCredit):
             raise InputError("a bond has no closed form under a stochastic intensity; use Pde()")
+        _check_issuer(model)
         credit = isinstance(model, Credit)
         flows = (self._defaultable if credit else self._riskless)[0]
         curve, amounts = (model.hazard, flows.amounts(model)) if credit else (curves_of(model).discounting, flows.fixed)
@@ -104,6 +112,7 @@ class Bond(_FlowProduct):
         return ClosedForm(np.array([amounts @ weights]), reverse)
 
     def dates(self, model: Any) -> Vector:
+        _check_issuer(model)
         return self.times
 
     def payoff(self, paths: Paths) -> int:

@@ -77,6 +77,14 @@ class Cir(MeanReverting, Diffusion):
         return reversion_d * (mean - x) + reversion * (mean_d - x_d), vol_d * root + vol * slope * x_d
 
     def simulate(self, dates: Vector, method: "Sampled") -> Paths:
+        knots = self.knots()
+        for time in np.append(0.0, knots[knots < dates[-1]]).tolist():
+            reversion, mean, vol = self._at(time)[1]
+            if vol**2 > 2.0 * reversion * mean:
+                raise InputError(
+                    f"from {time:g}y the vol of {vol:g} is over Feller's bound, √(2 · reversion · mean) = "
+                    f"{(2.0 * reversion * mean) ** 0.5:.4g}, so paths reach zero and their Greeks blow up; use Pde()"
+                )
         return _CirPaths(self, method, dates)
 
 

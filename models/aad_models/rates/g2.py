@@ -90,10 +90,7 @@ class G2(Parametric):
 
 
 class G2Paths(GaussianPaths):
-    """The two factors, among the first of any more.
-
-    `root` [step, i, j] is the Cholesky factor of a step's covariance.
-    """
+    """The two factors, ahead of any others. `root` [step, i, j] is the Cholesky factor of a step's covariance."""
 
     def __init__(
         self,

@@ -12,9 +12,10 @@ from aad_kernels.maths.lanes import padded
 from aad_kernels.rates import hull_white as kernels
 from aad_models import checks
 from aad_models.curves import Curves
+from aad_models.errors import InputError
 from aad_models.parameters import Gradient, Piecewise, Term, term
 from aad_models.pde.grid import Grid
-from aad_models.pde.model import Coefficients, ShortRateModel
+from aad_models.pde.model import BondTerms, Coefficients, ShortRateModel
 from aad_models.rates.flow_swaptions import FlowSwaptions
 from aad_models.rates.gaussian_paths import Factors, GaussianPaths
 from aad_models.rates.swaption import SwaptionBook
@@ -42,6 +43,8 @@ class HullWhite(ShortRateModel):
     def __post_init__(self) -> None:
         checks.instance("curve", self.curve, Curves)
         checks.settle(self, reversion=checks.number("reversion", self.reversion), vols=term("vols", self.vols, low=0.0))
+        if (highest := Piecewise.of(self.vols).values.max()) > 1.0:
+            raise InputError(f"vols must be absolute decimals, as in 0.01 for 100bp a year, but holds {highest:g}")
 
     @cached_property
     def dynamics(self) -> tuple[float, Vector, Vector]:
@@ -96,6 +99,10 @@ class HullWhite(ShortRateModel):
         ends = self.dynamics[1]
         reach = width * float(np.sqrt(self.variance(np.append(ends[ends < horizon], horizon)).max()))
         return -max(reach, 1e-4), max(reach, 1e-4)
+
+    def bond_terms(self, times: Vector, maturity: float) -> BondTerms:
+        decay_integral(self.reversion, maturity - times, loading := np.empty(times.size))
+        return BondTerms(0.0, self.variance(times), loading)
 
     def coefficients(self, times: Vector, x: Vector) -> Coefficients:
         flat = np.empty((3, times.size - 1))

@@ -11,7 +11,7 @@ from aad_kernels.arrays import Cube, Indices, Matrix, Vector
 from aad_kernels.maths.lane_type import LANES
 from aad_kernels.rates.libor_market import libor_paths, libor_paths_b, rebonato, rebonato_b
 from aad_models import checks
-from aad_models.curves import Curves
+from aad_models.curves import Curve, Curves
 from aad_models.errors import InputError
 from aad_models.parameters import Gradient, Parametric, Piecewise, Term, one_row, term
 from aad_models.rates.swap_book import Legs
@@ -102,14 +102,46 @@ class LiborMarket(Parametric):
         if self.loadings is not None:
             gradient["loadings"] += np.einsum("rkif,ki->rif", seeds, values[pieces] * roots).reshape(len(seeds), -1)
 
-    def swaptions(self, book: SwaptionBook, strikes: Vector | None = None) -> BlackSwaptions:
+    def swaptions(self, book: SwaptionBook, strikes: Vector | None = None) -> "LiborSwaptions":
         """Value long positions in `book` by Black's formula, on Rebonato's approximation of the volatility."""
-        return BlackSwaptions(
-            _Rebonato(self, book), Legs(self.curve, book.swaps), book, book.swaps.rate if strikes is None else strikes
-        )
+        return LiborSwaptions(self, book, book.swaps.rate if strikes is None else strikes)
 
     def simulate(self, dates: Vector, method: "Sampled") -> Paths:
         return _LiborPaths(self, method, self.resets(dates))
+
+
+@dataclass(frozen=True, eq=False)
+class _WithoutBasis(Curves):
+    """Every index is projected on the one `curve`."""
+
+    curve: Curve
+
+    @property
+    def discounting(self) -> Curve:
+        return self.curve
+
+    def projection(self, name: str | None) -> Curve:
+        return self.curve
+
+
+class LiborSwaptions:
+    """The `value` of each long swaption in a book.
+
+    The model's rates are the discount curve's, and the basis to an index is deterministic, so it moves the strike.
+    """
+
+    def __init__(self, model: LiborMarket, book: SwaptionBook, strikes: Vector) -> None:
+        self._index, self._own = Legs(model.curve, book.swaps), Legs(_WithoutBasis(model.curve.discounting), book.swaps)
+        basis = self._index.par_rate - self._own.par_rate
+        self._black = BlackSwaptions(_Rebonato(model, book), self._own, book, strikes - basis)
+        self.value = self._black.value
+
+    def reverse(self, value_b: Vector, gradient: Gradient) -> Vector:
+        """Add each swaption's adjoint into its own row; returns those of the strikes."""
+        strikes_b = self._black.reverse(value_b, gradient)
+        self._index.reverse(gradient, par_rate_b=-strikes_b)
+        self._own.reverse(gradient, par_rate_b=strikes_b)
+        return strikes_b
 
 
 class _Rebonato:

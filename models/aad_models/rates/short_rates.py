@@ -3,15 +3,16 @@
 Every parameter but `initial`, the rate today, is a number or `Piecewise`. Rates are decimals.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import ClassVar
 
 import numpy as np
 
 from aad_kernels.arrays import Vector
+from aad_kernels.maths.decay import decay_integral
 from aad_models import checks
 from aad_models.parameters import Gradient, Term, term
-from aad_models.pde.model import Coefficients, ShortRateModel
+from aad_models.pde.model import BondTerms, Coefficients, ShortRateModel
 
 # Far above any rate that leaves a value, and far below overflow.
 _LARGEST_LOG_RATE = 50.0
@@ -19,9 +20,13 @@ _LARGEST_LOG_RATE = 50.0
 
 @dataclass(frozen=True, eq=False)
 class LinearDrift(ShortRateModel):
-    """dx = (θ(t) - κ(t) x) dt + σ(t) dW, and r = x or, if `lognormal`, exp(x). `level` names the field that sets θ."""
+    """dx = (θ(t) - κ(t) x) dt + σ(t) dW, and r = x or, if `lognormal`, exp(x). `level` names the field that sets θ.
+
+    A calibration sets `fitted_until`, in years, and a product that lasts longer gets a warning.
+    """
 
     initial: float
+    fitted_until: float = field(default=checks.MAX_YEARS, kw_only=True, repr=False)
 
     lognormal: ClassVar[bool] = False
     level: ClassVar[str] = "drift"
@@ -33,6 +38,7 @@ class LinearDrift(ShortRateModel):
             for name in self.differentiable[1:]
         }
         checks.settle(self, initial=checks.number("initial", initial, low=self.state_floor), **terms)
+        checks.time("fitted_until", self.fitted_until)
 
     def observable(self, times: Vector, x: Vector) -> Vector:
         return np.exp(x) if self.lognormal else x
@@ -75,6 +81,18 @@ class LinearDrift(ShortRateModel):
         mean, variance = self._moments_to(horizon)
         reach = np.maximum(width * np.sqrt(variance), 1e-2 if self.lognormal else 1e-4)
         return float((mean - reach).min()), float((mean + reach).max())
+
+    def bond_terms(self, times: Vector, maturity: float) -> BondTerms | None:
+        if self.lognormal or self.state_floor == 0.0:
+            return None
+        knots = self.knots()
+        steps = np.union1d(times, knots[knots < times[-1]])
+        mean, variance = (moment[steps.searchsorted(times)] for moment in self.moments(steps))
+        # An average reversion is near enough to place a grid.
+        reversion, (before, after) = float(self.drift_terms(times)[1].mean()), np.empty((2, times.size))
+        decay_integral(reversion, times, before)
+        decay_integral(reversion, maturity - times, after)
+        return BondTerms(mean - 0.5 * variance * before, variance, after)
 
     def _variance_shape(self, x: Vector) -> Vector:
         return np.ones(x.size)

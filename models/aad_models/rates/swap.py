@@ -18,6 +18,8 @@ if TYPE_CHECKING:
 
 # Two times closer than this are the same date, computed in two ways.
 SAME_TIME = 1e-9
+# Two legs' dates that are this close differ only by their calendars.
+_NEARBY = 10 / 365
 
 
 def whole_months(years: float) -> float:
@@ -142,10 +144,26 @@ class Swap:
         """Its length in years, rounded to whole months."""
         return whole_months(self.fixed.end[-1] - self.fixed.start[0])
 
+    def floating_entries(self, times: Vector) -> Vector:
+        """From when the floating leg is entered, on each of `times`: its period's start nearest to the fixed leg's."""
+        fixed, starts = self.fixed.start[self.fixed.start.searchsorted(times - SAME_TIME)], self.floating.start
+        running = np.maximum(starts.searchsorted(fixed + SAME_TIME) - 1, 0)
+        gone, left = fixed - starts[running], self.floating.end[running] - fixed
+        if gone.max() <= SAME_TIME:
+            return fixed
+        whole, entries = times <= self.start + SAME_TIME, np.where((gone > 0.0) & (gone < left), starts[running], fixed)
+        if (cut := ~whole & ((np.minimum(gone, left) > _NEARBY) | (entries < times - SAME_TIME))).any():
+            i = cut.argmax()
+            raise InputError(
+                f"entering the swap at {times[i]:g} would cut its floating period from {starts[running[i]]:g} to "
+                f"{self.floating.end[running[i]]:g}; exercise by a date on which both legs start a period"
+            )
+        return np.where(whole, self.start, entries)
+
     def after(self, time: float) -> "Swap":
         """The rest of the swap, from the first fixed period that starts on or after `time`."""
         fixed = self.fixed.after(time)
-        floating = self.floating.after(fixed.start[0])
+        floating = self.floating.after(self.floating_entries(np.array([time]))[0])
         return Swap(fixed, floating, self.rate, side=self.side, notional=self.notional, curve=self.curve)
 
     @cached_property

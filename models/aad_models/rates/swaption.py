@@ -63,8 +63,8 @@ class Bermudan:
     def terms(self) -> FlowTerms:
         """Which of the swap's flows each exercise delivers."""
         fixed, floating = self.swap.fixed.start, self.swap.floating.start
-        entries = fixed[np.searchsorted(fixed, self.exercise_times - SAME_TIME)]
-        last_exercise = np.searchsorted(entries, np.concatenate([fixed, floating, floating]) + SAME_TIME) - 1
+        coupons = self.swap.floating_entries(self.exercise_times).searchsorted(floating + SAME_TIME)
+        last_exercise = np.concatenate([self.exercise_times.searchsorted(fixed + SAME_TIME), coupons, coupons]) - 1
         times = self.swap.book.flow_times
         # An opening notional must not fall before its exercise date through rounding.
         times = np.where(last_exercise >= 0, np.maximum(times, self.exercise_times[last_exercise]), times)

@@ -16,25 +16,23 @@ from aad_models.regression.script import Scope
 
 @dataclass(frozen=True, eq=False)
 class CancellableSwap:
-    """A `swap` that has not started, which we may cancel from each of `times`.
+    """A `swap` that has not started, which we may cancel at each of `exercise_times` (years).
 
-    By default, each period but the first.
+    By default these are the starts of all its fixed periods but the first.
     """
 
     swap: Swap
-    times: Vector = None  # type: ignore[assignment]
+    exercise_times: Vector = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
         checks.instance("swap", self.swap, Swap)
         checks.time("the start of the swap", self.swap.start)
-        checks.settle(
-            self,
-            times=Bermudan(self.swap, self.swap.fixed.start[1:] if self.times is None else self.times).exercise_times,
-        )
+        times = self.swap.fixed.start[1:] if self.exercise_times is None else self.exercise_times
+        checks.settle(self, exercise_times=Bermudan(self.swap, times).exercise_times)
 
     def script(self, scope: Scope) -> Any:
         right: Any = 0.0
-        for date in self.times[::-1]:
+        for date in self.exercise_times[::-1]:
             right = scope.max(scope.expect(right, date), -scope.swap(date, self.swap))
         return scope.expect(right, 0.0) + scope.swap(0.0, self.swap)
 

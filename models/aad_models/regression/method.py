@@ -30,9 +30,10 @@ class Regression(Sampled):
     A regression mixes its paths, so errors come from `batches` independent runs of `paths` each. One gives none (NaN).
 
     splines: how many cubic B-splines a regression on one state uses; below 4, it uses polynomials.
-    degree: that of the polynomials on several states.
-    control_variates: take each step's normals out of its regression, by further fits. That halves the noise in the
-    Greeks.
+    degree: that of the polynomials on several states. They fit what splines leave: those are in the first regressor
+        that a script names, or else in its swap on that date, if it has one.
+    control_variates: take each step's normals out of its regression, by further fits. That halves the noise in
+        the Greeks.
     tapeless: carry derivatives back with the values. It stores no date's values, and serves every named value at once.
     estimator: `values` passes fitted values back. `cash_flows` passes each path's own flows, as Longstaff and Schwartz
         do, and its Greeks hold the exercise rule fixed.

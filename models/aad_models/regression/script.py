@@ -146,7 +146,8 @@ class Scope:
     def expect(self, value: Operand, date: float, on: Sequence[Value] | None = None) -> Operand:
         """What a later `value` is worth on `date`: its discounted conditional expectation, by regression.
 
-        `on` lists values of that date to regress on, instead of the model's states. 0 stays 0.
+        `on` lists values of that date to regress on, instead of the model's states; put first the one that matters
+        most. 0 stays 0.
         """
         date = checks.time("the date", date)
         if not isinstance(value, Value):
@@ -200,10 +201,7 @@ class Scope:
 
 @dataclass(frozen=True)
 class Script:
-    """A product for `Regression()`.
-
-    a function that takes a `Scope`, and returns the product's value on any one date.
-    """
+    """A product for `Regression()`: a function that takes a `Scope`, and returns its value on any one date."""
 
     function: Callable[[Scope], Operand]
 

@@ -17,7 +17,6 @@ from typing import NamedTuple
 import numpy as np
 
 from aad_kernels.arrays import Indices, Matrix, Vector
-from aad_kernels.maths.cholesky import cholesky_solve
 from aad_kernels.maths.lanes import padded
 from aad_kernels.paths.operations import FIT, LINEAR, binary_b
 from aad_kernels.paths.partials import path_partials
@@ -39,6 +38,13 @@ class _Seed(NamedTuple):
         return _Seed(*(a + b if len(b) else a for a, b in zip(self, other, strict=True))) if other else self
 
 
+class _Derivatives(NamedTuple):
+    """The product of the two has the derivatives of α, and then of each regressor's mean and deviation."""
+
+    left: Matrix
+    right: Matrix
+
+
 class _Sums:
     """Derivatives of sums over paths, in parts: to some of the coefficients, and to those of earlier regressions."""
 
@@ -58,8 +64,8 @@ class Tapeless:
 
     def __init__(self, sweep: Sweep, cones: Cones) -> None:
         self._sweep, self._cones, self._code = sweep, cones, sweep.code
-        # For each regression that is still read: the derivatives of α, and then of each regressor's mean and deviation.
-        self._derivatives: dict[int, Matrix] = {}
+        # Those of each regression that is still read.
+        self._derivatives: dict[int, _Derivatives] = {}
         # A coefficient gets its column of those derivatives when it is first met.
         self._column, self._columns = np.full(self._code.size, -1), 0
         self._buffers: dict[str, Vector] = {}
@@ -101,7 +107,8 @@ class Tapeless:
             self._column[new], self._columns = self._columns + np.arange(new.size), self._columns + new.size
         whole = np.zeros((len(transform), self._columns))
         for row, sums in totals.regressions:
-            whole[:, : self._derivatives[row].shape[1]] += (transform @ sums) @ self._derivatives[row]
+            left, right = self._derivatives[row]
+            whole[:, : right.shape[1]] += (transform @ sums @ left) @ right
         for terms, sums in parts:
             whole[:, self._column[terms]] += transform @ sums
         return whole
@@ -215,7 +222,7 @@ class Tapeless:
             self._sweep.reverse_source(program.source, np.array(states) - program.draws, seeds, sums)
             totals.terms.append((np.arange(self._code.coefficients.size, self._code.size), sums))
 
-    def _regression(self, position: int) -> Matrix:
+    def _regression(self, position: int) -> _Derivatives:
         sweep, projection, real = self._sweep, self._sweep.projections[position], self._real
         kernels, size, count = projection.kernels, projection.alpha.size, len(projection.scaling)
         target, weight, *regressors = self._code.sources[slice(*self._code.table[position, START : STOP + 1])].tolist()
@@ -262,11 +269,11 @@ class Tapeless:
             lambda state: weights(seeds[state]),
             totals,
         )
-        columns = transform[:size].T.copy()
-        for column in columns:
-            cholesky_solve(projection.gram[1], column)
-        transform[:size] = columns.T
-        return self._gathered(totals, transform)
+        # G⁻¹ = L⁻ᵀ L⁻¹ is never formed: with nearly collinear functions its rounding would swamp the result.
+        root, half = projection.gram[1], np.eye(len(transform))
+        kept = root.diagonal() != 0.0
+        half[:size, :size] = np.linalg.inv(root * kept[:, None] + np.diag(~kept)) * kept
+        return _Derivatives(half.T, self._gathered(totals, half @ transform))
 
 
 def _on(rows: Matrix, paths: Indices | slice) -> Matrix:

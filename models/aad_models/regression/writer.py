@@ -41,20 +41,41 @@ class Expectations:
         """An amount on the `later` date, in money of `date`."""
         return self._program.pair(DIVIDE, self.deflated(row, later), self.deflator(date))
 
-    def fitted(self, target: int, later: float, date: float, regressors: Sequence[int] | None = None) -> int:
-        """The expectation on `date` of a discounted `target`. Today there is nothing to regress on."""
+    def fitted(
+        self,
+        target: int,
+        later: float,
+        date: float,
+        regressors: Sequence[int] | None = None,
+        leading: int | None = None,
+    ) -> int:
+        """The expectation on `date` of a discounted `target`. Today there is nothing to regress on.
+
+        Polynomials miss an option's bend, and a maximum turns every miss into a gain. So with several regressors,
+        splines in any `leading` one go first, and the polynomials fit what those leave.
+        """
         rows = [] if date == 0.0 else self._paths.states(date) if regressors is None else list(regressors)
-        program, on = self._program, (self.deflator(date), rows, self._method.basis_for(len(rows)))
+        program, weight, splines = self._program, self.deflator(date), self._method.basis_for(1)
+
+        def fit(row: int) -> int:
+            return program.fit(row, weight, rows, self._method.basis_for(len(rows)))
+
+        def with_splines(row: int) -> int:
+            if leading is None or len(rows) < 2 or splines.degree is not None:
+                return fit(row)
+            bend = program.fit(row, weight, [leading], splines)
+            return program.sum([(bend, 1.0), (fit(program.sum([(row, 1.0), (bend, -1.0)])), 1.0)])
+
         if self._method.control_variates:
             # Most of the target's noise is a slope times the step's normals, whose mean is known to be zero.
             first, last = self._paths.steps([date, later])
             shares = np.sqrt(np.diff(self._paths.times[first : last + 1]) / (later - date)).tolist()
-            residual, terms = program.sum([(target, 1.0), (program.fit(target, *on), -1.0)]), [(target, 1.0)]
+            residual, terms = program.sum([(target, 1.0), (with_splines(target), -1.0)]), [(target, 1.0)]
             for normals in program.normals[first:last].T.tolist():
                 shock = program.sum(list(zip(normals, shares, strict=True)))
-                terms.append((program.product(program.fit(program.product(residual, shock), *on), shock), -1.0))
+                terms.append((program.product(fit(program.product(residual, shock)), shock), -1.0))
             target = program.sum(terms)
-        return program.fit(target, *on)
+        return with_splines(target)
 
 
 def _observables(paths: Paths, values: Sequence[Value]) -> dict[int, int]:
@@ -92,6 +113,8 @@ def write_script(model: Any, script: Callable[[Scope], Any], method: Sampled) ->
     Every value has an estimate, which is known on its date. With the estimator `cash_flows` it also has the discounted
     flows that follow on its path, as in Longstaff and Schwartz: decisions compare estimates, and pass those flows on.
     """
+    if method.smoothing:
+        raise InputError("a script's max and min are not rounded; leave out the method's smoothing, and use scope.step")
     if not isinstance(result := script(scope := Scope()), Value):
         raise InputError(f"a script must return the product's value on some date, not {result!r:.60}")
     values, outputs = scope.values, [scope.own(result), *scope.named.values()]
@@ -99,7 +122,7 @@ def write_script(model: Any, script: Callable[[Scope], Any], method: Sampled) ->
     program, expectations = paths.program, Expectations(paths, paths.deflators(paths.times))
     cash_flows = cast("Regression", method).estimator == "cash_flows"
     estimate = _observables(paths, values)
-    realised = dict(estimate)
+    realised, swaps = dict(estimate), {value.date: estimate[value.index] for value in values if value.kind == "swap"}
     for value in values:
         if value.index in estimate:
             continue
@@ -107,10 +130,11 @@ def write_script(model: Any, script: Callable[[Scope], Any], method: Sampled) ->
         own: int | None = None
         if value.kind == "expect":
             target = expectations.discounted(flows[0], value.operands[0].date, value.date)
-            row, own = (
-                expectations.fitted(target, value.operands[0].date, value.date, None if value.data else known[1:]),
-                target if cash_flows else None,
+            regressors, leading = (
+                (None, swaps.get(value.date)) if value.data else (known[1:], next(iter(known[1:]), None))
             )
+            row = expectations.fitted(target, value.operands[0].date, value.date, regressors, leading)
+            own = target if cash_flows else None
         elif value.kind == "step":
             row = program.apply(STEP, [(known[0], 1.0 / value.data)])
         elif value.kind == "linear":

@@ -17,10 +17,7 @@ _MOST_TAPED = 1500
 
 
 class Layout(NamedTuple):
-    """Where everything is stored.
-
-    `place` and `place_b` go by row; `rows` and `rows_b` say how many places there are.
-    """
+    """The `place` of each row and the `place_b` of its adjoint, among `rows` and `rows_b` places."""
 
     table: Indices
     places: Indices

@@ -37,7 +37,7 @@ def by_group(values: Matrix, groups: Indices, count: int) -> Matrix:
     return np.bincount(flat, values.ravel(), rows * count).reshape(rows, count)  # type: ignore[return-value]
 
 
-def with_steps(dates: Vector, steps: int, knots: Vector | None = None) -> Vector:
+def with_steps(dates: Vector, steps: float, knots: Vector | None = None) -> Vector:
     """`dates` and `knots`, with the gaps cut evenly so that no step is longer than the last date over `steps`."""
     dates = dates if knots is None else np.union1d(dates, knots[knots < dates[-1]])
     if dates.size == 1:

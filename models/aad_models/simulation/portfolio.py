@@ -8,6 +8,7 @@ import numpy as np
 from aad_kernels.arrays import Vector
 from aad_models import checks
 from aad_models.errors import InputError
+from aad_models.parameters import Parametric
 from aad_models.rates.swaption import Swaption, SwaptionBook
 from aad_models.simulation.paths import Paths
 
@@ -27,6 +28,8 @@ class Portfolio:
         checks.same_length(products=products, quantities=quantities)
         if not products or not all(hasattr(product, "payoff") for product in products):
             raise InputError("a portfolio needs at least one product, and MonteCarlo() must be able to value each")
+        if any(isinstance(product, Parametric) for product in products):
+            raise InputError("a Cva has parameters of its own, so it cannot be in a portfolio; value it alone")
         checks.settle(self, products=products, quantities=quantities)
         # Swaptions on one curve are set up together, which is much quicker than one by one.
         curves = {product.swap.curve for product in products if isinstance(product, Swaption)}

@@ -22,10 +22,7 @@ ABSENT = -1
 
 
 class Adjoints(NamedTuple):
-    """Those of a block's coefficients.
-
-    Each has a first axis for the rows of the gradient, and then the block's shape.
-    """
+    """The adjoints of a block's coefficients, each with an axis for the gradient's rows ahead of the block's shape."""
 
     loadings: Cube
     bias: Matrix
