@@ -92,7 +92,7 @@ def value_batch(batch: Batch, market: Market, reversion: float, adjoint: bool) -
             fit, method = fitted(batch, market, reversion)
             result = (greeks if adjoint else price)(fit.model, batch.product, method)
             if adjoint:
-                quotes, ladders = market.per_bp(fit.quote_risk(result.sensitivities))
+                quotes, ladders = market.ladder_rows(fit.quote_risk(result.sensitivities))
             else:
                 quotes, ladders = np.empty(0, np.int64), np.empty((batch.rows.size, 0))
     except AadError as error:

@@ -17,6 +17,7 @@ from aad_risk.credit_trades import CreditTrades
 from aad_risk.fixings import Fixings
 from aad_risk.gamma import gamma_matrices
 from aad_risk.market import Market
+from aad_risk.plausibility import warn_of_odd_fixings
 from aad_risk.problems import Problem, Problems
 from aad_risk.rate_trades import RateTrades
 from aad_risk.reading.fixings import read_fixings
@@ -59,6 +60,7 @@ class Book:
             self.problems.check()
         for curve, ids in late.items():
             warn(f"past the last quote of {curve}, whose last forward or hazard rate is kept: {some_of(ids)}")
+        warn_of_odd_fixings(fixings.rates, market.instruments.quotes, market.date)
         self.batches = batches_of(self.positions, range(len(self.positions)))
 
     @property
@@ -93,7 +95,7 @@ class Book:
     def price(
         self, market: Market | None = None, *, reversion: float = DEFAULT_REVERSION, client: Any = None
     ) -> RiskReport:
-        """The same report with values alone."""
+        """The same report with values alone; asking it for risk is an error."""
         return self._report(market, reversion, False, client)
 
     def on(self, market: Market) -> "Book":
@@ -143,7 +145,7 @@ class Book:
         ]
         for note in notes:
             warn(note)
-        return RiskReport(self, market, valued, problems, notes, reversion)
+        return RiskReport(self, market, valued, problems, notes, reversion, adjoint)
 
     @staticmethod
     def _curves_fail(batch: Batch, market: Market) -> bool:
@@ -204,9 +206,20 @@ def read_book(
     )
 
 
+def book_on(
+    market: Market | Source, trades: Book | Source, fixings: Fixings | Source | None, keep_going: bool = False
+) -> Book:
+    """`trades` as a book on `market`, whether or not they have been read already."""
+    if not isinstance(trades, Book):
+        return read_book(trades, market, fixings, keep_going=keep_going)
+    if fixings is not None or keep_going:
+        raise InputError("a Book has been read already; give the fixings and keep_going to read_book")
+    return trades.on(market if isinstance(market, Market) else read_market(market))
+
+
 def risk(
     market: Market | Source,
-    trades: Source,
+    trades: Book | Source,
     fixings: Fixings | Source | None = None,
     *,
     reversion: float = DEFAULT_REVERSION,
@@ -215,6 +228,4 @@ def risk(
     client: Any = None,
 ) -> RiskReport:
     """What `aad risk` does: each trade's value and its risk to every quote, from files or DataFrames."""
-    return read_book(trades, market, fixings, keep_going=keep_going).risk(
-        reversion=reversion, gamma=gamma, client=client
-    )
+    return book_on(market, trades, fixings, keep_going).risk(reversion=reversion, gamma=gamma, client=client)

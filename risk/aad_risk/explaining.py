@@ -1,11 +1,15 @@
 """Why a book's value changed from one market to another."""
 
 import datetime
+from collections import defaultdict
+from collections.abc import Iterator
 
 import numpy as np
 
 from aad_models.errors import InputError, collected_warnings
-from aad_risk.book import DEFAULT_REVERSION, Book, read_book, some_of
+from aad_models.rates.swaption import Bermudan
+from aad_risk.book import DEFAULT_REVERSION, Book, book_on, some_of
+from aad_risk.dates import model_time
 from aad_risk.fixings import Fixings
 from aad_risk.gamma import ladder_change
 from aad_risk.instruments import Instruments
@@ -27,17 +31,30 @@ def _rolled(old: Market, day: datetime.date) -> Market:
     return Market(Instruments(day, quotes, old.instruments.conventions))
 
 
+def _events(old: Book, new: Book) -> Iterator[str]:
+    """Notes on the trades that ended between the two days, or passed an exercise date."""
+    elapsed, found = model_time(old.date, new.date), defaultdict(list)
+    for before, after in zip(old.positions, new.positions, strict=True):
+        if before.product is not None and after.product is None:
+            found["ended in between, so all of the value leaves under time; book what was exercised"].append(before)
+        elif isinstance(before.product, Bermudan) and before.product.exercise_times[0] < elapsed:
+            found["an exercise date passed, and is taken as not exercised"].append(before)
+    for event, positions in found.items():
+        yield f"{some_of([position.trade.id for position in positions])}: {event}."
+
+
 def explain_book(book: Book, new: Market, reversion: float) -> ExplainReport:
     """`explain` for a book that has been read on the old market."""
     if new.date < book.date:
         raise InputError(f"the new market, of {new.date}, is older than the old one, of {book.date}; swap them")
+    book.problems.check()
     trades, rolled = [position.trade for position in book.positions], _rolled(book.market, new.date)
     start, later = book.price(reversion=reversion).pv, Book(trades, new, book.fixings, keep_going=False)
     end = later.price(reversion=reversion).pv
-    quoted = dict(zip((quote.key for quote in new.instruments.quotes), new.values.tolist(), strict=True))
+    quoted = dict(zip((quote.identity for quote in new.instruments.quotes), new.values.tolist(), strict=True))
     quotes = rolled.instruments.quotes
     moves = (
-        np.array([quoted.get(quote.key, value) for quote, value in zip(quotes, rolled.values, strict=True)])
+        np.array([quoted.get(quote.identity, value) for quote, value in zip(quotes, rolled.values, strict=True)])
         - rolled.values
     )
     with collected_warnings():
@@ -52,15 +69,16 @@ def explain_book(book: Book, new: Market, reversion: float) -> ExplainReport:
         "delta": first["delta"],
         "gamma": 0.5 * curvature @ moves / BASIS_POINT,
     } | first
-    unmatched = sorted(" ".join(filter(None, key)) for key in quoted.keys() ^ {quote.key for quote in quotes})
+    alone = quoted.keys() ^ {quote.identity for quote in quotes}
+    unmatched = sorted(f"{q.curve} {q.label}" for q in (*quotes, *new.instruments.quotes) if q.identity in alone)
     notes = [f"Only one market quotes {some_of(unmatched)}; what that changes is unexplained."] if unmatched else []
-    return ExplainReport(book, new.date, start, end, parts, notes)
+    return ExplainReport(book, new.date, start, end, parts, [*notes, *_events(book, later)])
 
 
 def explain(
     old_market: Market | Source,
     new_market: Market | Source,
-    trades: Source,
+    trades: Book | Source,
     fixings: Fixings | Source | None = None,
     *,
     reversion: float = DEFAULT_REVERSION,
@@ -70,4 +88,4 @@ def explain(
     Tenors and at-the-money rates in `trades` are settled on the old market.
     """
     new = new_market if isinstance(new_market, Market) else read_market(new_market)
-    return explain_book(read_book(trades, old_market, fixings), new, reversion)
+    return explain_book(book_on(old_market, trades, fixings), new, reversion)

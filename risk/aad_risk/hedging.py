@@ -62,16 +62,13 @@ def _chosen(quotes: Sequence[Quote], text: str) -> int:
         raise InputError(
             f"the hedge {text!r} could be {names}; add its curve"
             if found
-            else f"no quote that can be traded matches the hedge {text!r}"
+            else f"no quote that can be traded matches the hedge {text!r}; name each alone, as in 10Y or '5Y into 5Y'"
         )
     return found[0]
 
 
 def _correlations(market: Market, members: Indices, decay: float) -> Matrix:
-    """Between the moves of quotes in one block.
-
-    (shorter / longer) ** decay, for the maturity or for expiry and tenor.
-    """
+    """Of the quotes' moves: in a block, (shorter / longer) ** decay for the maturity, or for expiry and tenor."""
     quotes = [market.instruments.quotes[i] for i in members.tolist()]
     places = np.array(
         [(place[3], place[4] * (q.instrument in SWAPTION_VOLS)) for q in quotes for place in [q.place(market.date)]]
@@ -91,8 +88,6 @@ def hedge(report: RiskReport, instruments: Sequence[str] | None = None, *, decay
     """
     checks.instance("report", report, RiskReport)
     decay, market, quotes = checks.positive("decay", decay), report.market, report.market.instruments.quotes
-    if not all(part.quotes.size for part in report.valued):
-        raise InputError("this report has values alone; call risk() instead of price()")
     # A quote belongs to one currency, so the sum mixes none.
     before = sum(report.totals().values(), np.zeros(market.values.size))
     picked = (

@@ -85,7 +85,7 @@ class Market:
             {n: self.values[positions[n]].reshape(b.values.shape) for n, b in blocks.items() if n in positions}
         )
 
-    def per_bp(self, risk: Sensitivities) -> tuple[Indices, Matrix]:
+    def ladder_rows(self, risk: Sensitivities) -> tuple[Indices, Matrix]:
         """The quotes that `risk` is to, and its rows for a rise of one basis point in each."""
         positions = self.instruments.positions
         names = [name for name in positions if name in risk]

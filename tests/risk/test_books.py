@@ -30,7 +30,6 @@ def test_book_matches_quantlib(shared, name):
             abs(values[trade["id"]] - trade["pv"]) / scale,
             (ladder.per_bp - ladder.per_bp_ours).abs().max() / ladder.per_bp.abs().max(),
         )
-        print(name, trade["id"], errors)
         assert np.all(np.less(errors, TOLERANCES[kind])), trade["id"]
 
 

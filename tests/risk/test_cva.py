@@ -69,7 +69,6 @@ def test_wrong_way_risk_raises_a_payers_cva():
     values = [
         cva(MARKET, trades(WITH_A | {"end": "10Y"}), correlation=rho).netting_sets.cva[0] for rho in (-0.5, 0, 0.5)
     ]
-    print(values)
     assert values == sorted(values)
 
 
@@ -78,12 +77,10 @@ def test_exposure_after_each_payment_is_a_swaption(shared):
     book = read_book(swap, shared / "markets/usd_sofr_cds_2025-02-10.csv")
     report, product = cva(book.market, book, paths=200_000), book.positions[0].product
     profile = report.exposure.set_index("time")
-    print(report.notes)
     for payment, start in zip(product.fixed.payment[:-1], product.fixed.start[1:], strict=True):
         option, row = Swaption(product.after(start)), profile.loc[payment]
         quoted = price(SwaptionMarket(book.market.curves("USD-SOFR").model, book.market.vols("USD-SOFR")), option).value
         fitted = price(report.rates["USD"].model, option).value
-        print(f"{row.ee / fitted - 1:.4f} {row.ee_stderr / fitted:.4f} {row.ee / quoted - 1:.4f}")
         # The payment is two business days after the swaption expires.
         assert abs(row.ee - fitted * np.sqrt(payment / start)) < 4 * row.ee_stderr
         assert row.ee == pytest.approx(quoted, rel=0.08)

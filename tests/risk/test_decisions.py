@@ -85,7 +85,6 @@ def test_a_same_day_move_of_a_swap_book_is_explained():
     rows = explain(
         market, moved, trades({"end": "30Y"}, {"end": "2Y", "start": "5Y"}, {"start": "2024-05-15"}), FIXINGS
     ).trades
-    print((rows.unexplained / rows.change).abs().max())
     assert (rows.unexplained / rows.change).abs().max() < 1e-3
     assert not rows[["time", "vega", "credit"]].to_numpy().any()
 
@@ -99,6 +98,27 @@ def test_a_later_day_has_every_part(tmp_path):
     old.to_csv(path := tmp_path / "old.csv")
     assert "unexplained" in aad("explain", path, MARKET, TRADES, "--fixings", FIXINGS).stdout
     assert "swap them" in aad("explain", MARKET, path, TRADES, "--fixings", FIXINGS).stderr
+
+
+def test_an_explanation_matches_spellings_and_notes_what_ended(tmp_path):
+    old, new = table(MARKET).assign(date="2026-06-10"), table(MARKET)
+    ending = trades({"type": "swaption", "start": "2026-06-15"}, {"type": "bermudan", "start": "2026-06-15"})
+    report = explain(old, new.replace({"tenor": {"1Y": "12M"}}), read_book(ending, old))
+    assert [note[:16] for note in report.notes[1:]] == ["t0: ended in bet", "t1: an exercise "]
+    paths = [tmp_path / f"{i}.csv" for i in range(4)]
+    for path, frame in zip(paths, (old[:12], new[:12], old[12:], new[12:]), strict=True):
+        frame.to_csv(path, index=False)
+    split = aad("explain", *paths[:2], TRADES, "--more-old", paths[2], "--more-new", paths[3], "--fixings", FIXINGS)
+    assert split.stdout == str(explain(old, new, TRADES, FIXINGS))
+
+
+def test_values_alone_give_no_risk():
+    report = read_book(TRADES, MARKET, FIXINGS).price()
+    assert list(report.tables()) == ["trades"]
+    assert str(report).startswith("Values on")
+    for ask in (lambda: report.per_bp, lambda: report.risk, lambda: report.ladders, lambda: hedge(report)):
+        with pytest.raises(InputError, match=r"call risk\(\)"):
+            ask()
 
 
 class Tags(HTMLParser):

@@ -176,7 +176,7 @@ def test_all_bad_rows_are_reported_together():
         (["ois - 5Y 3.5"], "needs a unit"),
         (["ois - 12M 3%", "ois - 1Y 3%"], "12M.* and ois 1Y"),
         (["ois - 1Y 3%", "swap - 1Y 3%"], "repeats"),
-        (["ois 1Y 5Y 3%"], "takes no expiry"),
+        (["ois 1Y 5Y 3%"], "take no expiry"),
         (["future 2026-09-16 3M 3.5%"], "its unit is given as price"),
     ],
 )
@@ -190,6 +190,59 @@ def test_doubtful_input_is_warned_about():
         read_market(quotes(["ois - 1Y 3.5%", "ois - 2Y 0.035%", "ois - 3Y 3.5%", "ois - 4Y 3.5%"]))
     with pytest.warns(AadWarning, match="past the last quote of USD-SOFR.*t0"):
         read_book(trades({"end": "35Y"}), MARKET)
+
+
+@pytest.mark.parametrize(
+    ("instrument", "expiry", "tenor", "quote"),
+    [("ois", "", "5Y", "6.337"), ("swaption_normal_vol", "2Y", "5Y", "9.26"), ("swaption_normal_vol", "2Y", "5Y", "0")],
+)
+def test_a_quote_far_from_its_neighbours_is_warned_about(instrument, expiry, tenor, quote):
+    frame = table(MARKET)
+    frame.loc[(frame.instrument == instrument) & (frame.expiry == expiry) & (frame.tenor == tenor), "quote"] = quote
+    with pytest.warns(AadWarning, match=f"{instrument} {expiry}.*{tenor}.*unusual") as found:
+        read_market(frame)
+    assert len(found) == 1
+
+
+@pytest.mark.parametrize(
+    ("rows", "factor", "cause"),
+    [(slice(None), 0.01, "against .* ois 3M"), (5, 10, "is 3.%|is 3.\\..%"), (5, 0, "is 0bp")],
+)
+def test_a_fixing_of_another_size_is_warned_about(rows, factor, cause):
+    frame = table(FIXINGS).astype({"rate": float})
+    frame.loc[rows, "rate"] *= factor
+    with pytest.warns(AadWarning, match=cause):
+        read_book(TRADES, MARKET, frame)
+
+
+def test_columns_that_are_not_read_are_named():
+    with pytest.warns(AadWarning, match=r"columns 'postion', 'Float Spread \(bp\)' are not read"):
+        read_book(trades({"postion": "short", "Float Spread (bp)": "5", "Trader": "x", "status": ""}), MARKET)
+    with pytest.warns(AadWarning, match="column 'basis' is not read"):
+        read_market(table(MARKET).assign(basis="2", Ticker="x"))
+
+
+def test_a_buy_sell_column_beside_the_side():
+    option = {"type": "swaption", "start": "1Y"}
+    bought, sold = risk(MARKET, trades(option | {"B/S": "Buy"}, option | {"B/S": "Sell"})).pv
+    assert bought == -sold > 0
+    with pytest.raises(InputError, match="may repeat its side or reverse it"):
+        read_book(trades({"side": "receive", "Buy/Sell": "Sell"}), MARKET)
+    with pytest.raises(InputError, match="also marked 'Sell'"):
+        read_book(trades(option | {"position": "long", "B/S": "Sell"}), MARKET)
+    protection = trades({"type": "cds", "curve": "CORP-A", "side": "sell", "rate": "100bp"})
+    assert risk(MARKET, protection.rename(columns={"side": "Buy/Sell"})).pv == risk(MARKET, protection).pv
+
+
+@pytest.mark.parametrize("title", ["EUR normal vols (bp)", "USD normal vols (bp) 2026-06-12"])
+def test_a_grids_title_is_checked(title, tmp_path):
+    (path := tmp_path / "grid.csv").write_text(f"{title}\nExpiry,1Y,2Y\n1Y,90,91\n2Y,92,93\n")
+    rates = table(MARKET).query("instrument == 'ois'")
+    with pytest.warns(AadWarning, match="but its title says (EUR|2026-06-12)"):
+        read_market(rates, path)
+    path.write_text(path.read_text().replace(title, "Normal (bp)"))
+    with pytest.raises(InputError, match="titled as normal"):
+        read_market(rates, path, vol_type="black")
 
 
 def test_a_hole_in_the_matrix_is_named():

@@ -39,13 +39,17 @@ def hedge(
         list[str] | None,
         Option("--with", metavar="QUOTE", help="Use only these, as in 10Y or 'USD-SOFR 10Y'; may be repeated."),
     ] = None,
+    decay: Annotated[
+        float, Option(metavar="POWER", help="For --with: quotes are correlated by (shorter / longer) to this power.")
+    ] = 0.1,
     reversion: Reversion = 0.03,
 ) -> None:
     """The quoted instruments that flatten a book's risk."""
     with running():
         from aad_risk import hedging
 
-        deliver(hedging.hedge(load_book(files, market, trades).risk(reversion=reversion), instruments), files)
+        report = load_book(files, market, trades).risk(reversion=reversion)
+        deliver(hedging.hedge(report, instruments, decay=decay), files)
 
 
 @with_files("more_markets", "date")
@@ -59,10 +63,18 @@ def explain(
         str | None, Option(metavar="DATE", help="The old market's date, if its file has none or several.")
     ] = None,
     new_date: Annotated[str | None, Option(metavar="DATE", help="The same for the new market.")] = None,
+    more_old: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="More of the earlier quotes; may be repeated.")
+    ] = None,
+    more_new: Annotated[
+        list[Path] | None, Option(metavar="FILE", help="More of the later quotes; may be repeated.")
+    ] = None,
 ) -> None:
     """Split a change in value into its causes."""
     with running():
         from aad_risk.explaining import explain_book
 
-        book = load_book(files._replace(date=old_date), old_market, trades, new_market)
-        deliver(explain_book(book, load_market(files._replace(date=new_date), new_market), reversion), files)
+        old = files._replace(date=old_date, more_markets=more_old)
+        new = files._replace(date=new_date, more_markets=more_new)
+        book = load_book(old, old_market, trades, new_market, *(more_new or ()))
+        deliver(explain_book(book, load_market(new, new_market), reversion), files)

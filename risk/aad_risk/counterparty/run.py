@@ -8,13 +8,13 @@ from typing import Any
 from aad_calibration.fit import Fit
 from aad_models import checks
 from aad_models.cva.exposure import exposure
-from aad_models.errors import AadError, InputError, collected_warnings, warn
+from aad_models.errors import AadError, collected_warnings, warn
 from aad_models.rates.g2 import G2
 from aad_models.regression.method import Regression
 from aad_models.remote import mapped, worker_count
 from aad_models.simulation.method import MAX_PATHS, Sampled
 from aad_models.simulation.pathwise import MonteCarlo
-from aad_risk.book import Book, read_book
+from aad_risk.book import Book, book_on
 from aad_risk.counterparty.netting_sets import NettingSet, adjustment, netting_sets, rates_model
 from aad_risk.counterparty.settings import Settings
 from aad_risk.fixings import Fixings
@@ -39,15 +39,15 @@ def _adjusted(
     try:
         with collected_warnings() as warnings:
             fit, product = adjustment(market, netting_set, rates[netting_set.currency], settings, correlation)
+            if product.times[-1] > market.instruments.credit(netting_set.name).instruments.end.max() + 0.25:
+                warn(f"it lasts {product.times[-1]:.3g}y, past its last CDS quote, whose hazard rate is kept")
             paths = sampling["paths"]
             if product.options and paths % (2 * _BATCHES):
                 paths += -paths % (2 * _BATCHES)
                 warn(f"its options need equal batches, so it has {paths:,} paths")
             method: Sampled = MonteCarlo(**sampling, antithetic=not paths % 2)
             if product.options:
-                method = Regression(
-                    **sampling | {"paths": paths // _BATCHES}, batches=_BATCHES, antithetic=True, degree=4
-                )
+                method = Regression(**sampling | {"paths": paths // _BATCHES}, batches=_BATCHES, antithetic=True)
             found = exposure(fit.model, product, method, quantile=settings.quantile)
             return Adjusted(found, fit.quote_risk(found.result.sensitivities), fit.model, warnings)
     except AadError as error:
@@ -114,7 +114,4 @@ def cva(
     `correlation` is between the short rate and the default intensity. `settings` is a TOML file, or a dict of its
     tables.
     """
-    if isinstance(trades, Book) and (fixings is not None or not isinstance(market, Market)):
-        raise InputError("a Book has its fixings already, and goes with a Market")
-    book = trades.on(market) if isinstance(trades, Book) else read_book(trades, market, fixings)  # type: ignore[arg-type]
-    return book_cva(book, paths, seed, correlation, settings, threads, client)
+    return book_cva(book_on(market, trades, fixings), paths, seed, correlation, settings, threads, client)

@@ -7,8 +7,8 @@ from typing import Literal
 from aad_models.errors import InputError
 from aad_risk.conventions import Convention, with_own
 from aad_risk.fixings import Fixings
+from aad_risk.plausibility import check_size
 from aad_risk.problems import Problems
-from aad_risk.quotes import check_size
 from aad_risk.reading import words
 from aad_risk.reading.days import Days
 from aad_risk.reading.layouts import FIXINGS, MARKET

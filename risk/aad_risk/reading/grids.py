@@ -1,11 +1,14 @@
 """Swaption volatilities laid out with expiries down and tenors across."""
 
+import datetime
 import re
+from collections.abc import Mapping
 
 from aad_models.errors import InputError, warn
+from aad_risk.conventions import Convention
 from aad_risk.reading.numbers import Numbers
 from aad_risk.reading.sheets import TITLE_ROWS, Sheet
-from aad_risk.reading.words import UNITS, as_tenor, squeezed
+from aad_risk.reading.words import UNITS, as_tenor, curve_named, squeezed
 
 # No Black volatility of a swap rate is this low, and few normal ones are as high.
 _LARGEST_NORMAL = 0.03
@@ -28,14 +31,29 @@ def is_grid(sheet: Sheet) -> bool:
     return _header(sheet) is not None
 
 
+def _above(sheet: Sheet) -> list[str]:
+    return [sheet.tab, *(cell for _, cells in sheet.rows[: _header(sheet)] for cell in cells)]
+
+
+def check_title(
+    sheet: Sheet, curve: str | None, day: datetime.date | None, conventions: Mapping[str, Convention]
+) -> None:
+    """Warn if the grid's title names another currency or date than those that it is read for."""
+    title, name = " ".join(_above(sheet)), curve_named(curve or "", conventions)
+    currencies = {terms.currency for terms in conventions.values()} & set(re.findall("[A-Z]+", title.upper()))
+    if name and currencies and conventions[name].currency not in currencies:
+        warn(f"{sheet.name} is read for {name}, but its title says {', '.join(sorted(currencies))}")
+    dates = re.findall(r"\d{4}-\d\d-\d\d", title)
+    if day and dates and str(day) not in dates:
+        warn(f"{sheet.name} is read for {day}, but its title says {dates[0]}")
+
+
 def listed_grid(sheet: Sheet, unit: str | None, vol_type: str | None) -> Sheet:
     """The grid as a list of quotes. Its title and corner may give the unit and the kind of volatility."""
     position = _header(sheet) or 0
     header, body = sheet.rows[position][1], sheet.rows[position + 1 :]
     corner = next(i for i, cell in enumerate(header) if as_tenor(cell)) - 1
-    title = " ".join(
-        [sheet.tab, *(cell for _, cells in sheet.rows[:position] for cell in cells), header[corner]]
-    ).lower()
+    title = " ".join([*_above(sheet), header[corner]]).lower()
     said = set(re.findall(r"[a-z]+|%", title.replace("log-normal", "lognormal")))
     if said & {"cap", "caps", "caplet", "floor", "shifted", "shift", "premium"}:
         raise InputError(
@@ -56,6 +74,8 @@ def listed_grid(sheet: Sheet, unit: str | None, vol_type: str | None) -> Sheet:
             )
         cells = [(number, across, down, text) for number, down, across, text in cells]
     kind = "black" if said & {"black", "lognormal"} else "normal" if said & {"normal", "bachelier"} else vol_type
+    if vol_type not in (None, kind):
+        raise InputError(f"{sheet.name} is titled as {kind} volatilities, but the type that is given is {vol_type}")
     kind = kind or _kind_by_size(sheet, [cell[3] for cell in cells], unit)
     rows = [(number, [f"swaption_{kind}_vol", *cell]) for number, *cell in cells]
     heading = f"quote ({unit})" if units or said & UNITS.keys() else "quote"

@@ -10,11 +10,12 @@ from aad_risk.conventions import Convention, with_own
 from aad_risk.dates import Tenor
 from aad_risk.instruments import Instruments
 from aad_risk.market import Market
+from aad_risk.plausibility import check_size, warn_of_odd_quotes
 from aad_risk.problems import Problems
-from aad_risk.quotes import CREDIT, SWAPTION_VOLS, Quote, check_size, warn_of_odd_sizes
+from aad_risk.quotes import CREDIT, SWAPTION_VOLS, Quote
 from aad_risk.reading import words
 from aad_risk.reading.days import Days, given_date
-from aad_risk.reading.grids import is_grid, listed_grid
+from aad_risk.reading.grids import check_title, is_grid, listed_grid
 from aad_risk.reading.layouts import FIXINGS, MARKET, TRADES
 from aad_risk.reading.numbers import Numbers
 from aad_risk.reading.sheets import Sheet, Source, read_sheets
@@ -96,7 +97,7 @@ class _Reader:
         if instrument in ("fra", "future", "cds_option_vol", *SWAPTION_VOLS):
             return self._days.day_or_tenor("expiry", row.needed("expiry")), tenor
         if row.text("expiry"):
-            raise InputError(f"a {instrument} quote takes no expiry, but this one has {row.text('expiry')!r:.60}")
+            raise InputError(f"{instrument} quotes take no expiry, but this one has {row.text('expiry')!r:.60}")
         return None, tenor
 
     def _values(self, instrument: str, row: Record) -> tuple[float, float]:
@@ -108,6 +109,8 @@ class _Reader:
                 raise InputError(f"a future is quoted as a price, 100 minus its rate, and not in {unit}")
             convexity = numbers.rate("convexity", row.text("convexity") or "0", units.get("convexity"), "bp", "")
             return (100.0 - price) / 100.0 - convexity, 0.0
+        if row.text("convexity") and numbers.rate("convexity", row.text("convexity"), None, "bp", ""):
+            raise InputError("only a future takes a convexity adjustment")
         advice = "add a unit column, or give --unit (unit= in Python)"
         value, shift = numbers.rate("quote", text, unit, self._given.unit, advice), 0.0
         if instrument == "swaption_black_vol" and row.text("shift"):
@@ -191,14 +194,17 @@ def read_market(
     if sum(len(sheet.rows) for sheet in chosen) > MAX_QUOTES:
         raise InputError(f"{chosen[0].name} is over the limit of {MAX_QUOTES:,} quotes")
     problems, dated = Problems(), list[tuple[datetime.date | None, Quote]]()
-    # Lists first: a grid takes their curve, if they have only one.
+    # Lists first: a grid takes their date, and their curve if they have only one.
     for sheet in sorted(chosen, key=is_grid):
         own = given
         if is_grid(sheet):
             curves = {quote.curve for _, quote in dated if quote.instrument not in CREDIT}
             own = given._replace(curve=given.curve or (curves.pop() if len(curves) == 1 else None))
+            check_title(sheet, own.curve, day or next((each for each, _ in dated if each), None), given.conventions)
             sheet = listed_grid(sheet, given.unit, vol_type)
-        dated += list(_Reader(checked_table(sheet, MARKET), own).quotes(problems))
+        table = checked_table(sheet, MARKET)
+        dated += list(_Reader(table, own).quotes(problems))
+        table.warn_of_unread("quotes are taken as they stand")
     if not dated and not problems:
         raise InputError(f"{chosen[0].name} has no quotes" + (f" for {day}" if day else ""))
     today = _market_date(dated, day) if not problems else None
@@ -206,5 +212,5 @@ def read_market(
     problems.check()
     assert today is not None
     instruments = Instruments(today, quotes, given.conventions)
-    warn_of_odd_sizes(instruments.quotes)
+    warn_of_odd_quotes(instruments.quotes)
     return Market(instruments)

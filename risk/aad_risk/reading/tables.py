@@ -4,13 +4,22 @@ import re
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
-from aad_models.errors import InputError
+from aad_models.errors import InputError, warn
 from aad_risk.reading.sheets import TITLE_ROWS, Sheet
 from aad_risk.reading.words import UNITS, squeezed
 
+# Headings of columns that only describe a row.
+_DESCRIPTIVE = re.compile(
+    r"(comment|note|remark|desc|description|book|desk|portfolio|strategy|trader|owner|user|entity|broker|source|ticker"
+    r"|ric|isin|cusip|bid|ask|offer|time|timestamp|updated|tradedate|pv|npv|mtm|dv01|pv01|unnamed\d*)s?"
+)
+
 
 class Layout(NamedTuple):
-    """A kind of table: each field with its other names, and the fields that it cannot do without."""
+    """A kind of table: each field with its other names, and the fields that it cannot do without.
+
+    Names after a bar count only if no column has one of those before it.
+    """
 
     kind: str
     fields: Mapping[str, str]
@@ -38,8 +47,9 @@ class Table:
         self.columns: dict[str, int] = {}
         self.clashes = []
         for field, synonyms in layout.fields.items():
-            found = [i for i, (name, _) in enumerate(headings) if name == field]
-            found = found or [i for i, (name, _) in enumerate(headings) if name in synonyms.split()]
+            ranks = (names.split() for names in (field, *synonyms.split("|")))
+            matches = ([i for i, (name, _) in enumerate(headings) if name in names] for names in ranks)
+            found = next(filter(None, matches), [])
             if found:
                 self.columns[field] = found[0]
             if len(found) > 1:
@@ -51,6 +61,18 @@ class Table:
         """Every cell of these columns."""
         for i in (self.columns[field] for field in fields if field in self.columns):
             yield from (cells[i] for _, cells in self._body if i < len(cells))
+
+    def warn_of_unread(self, consequence: str) -> None:
+        """Name the columns that hold something, are not read, and might have changed a value."""
+        unread = [
+            repr(heading)
+            for i, heading in enumerate(self.header)
+            if heading and i not in self.columns.values() and not _DESCRIPTIVE.fullmatch(_heading(heading)[0])
+            if any(i < len(cells) and cells[i] not in ("", heading) for _, cells in self._body)
+        ]
+        if unread:
+            columns = f"column {unread[0]:.60} is" if len(unread) == 1 else f"columns {', '.join(unread):.400} are"
+            warn(f"{self.sheet.name}: the {columns} not read; {consequence}")
 
     def records(self) -> Iterator[tuple[str, "Record"]]:
         """Each row, and where it is. A header that is repeated, as where two files were joined, is passed over."""

@@ -1,6 +1,6 @@
 """Trades files."""
 
-from aad_models.errors import InputError, warn
+from aad_models.errors import InputError
 from aad_risk.problems import Problems
 from aad_risk.reading import words
 from aad_risk.reading.days import Days
@@ -18,10 +18,8 @@ _TYPES = words.vocabulary(
 )
 _RATE_SIDES = words.vocabulary(pay="payer payfixed p", receive="receiver rec receivefixed recfixed r rcv")
 _CREDIT_SIDES = words.vocabulary(buy="buyer buyprotection b", sell="seller sellprotection s")
-_POSITIONS = words.vocabulary(long="bought l", short="sold s")
+_POSITIONS = words.vocabulary(long="bought buy b l", short="sold sell s")
 _ROLLS = words.vocabulary(eom="endofmonth monthend", none="standard")
-# Terms that would change a value, and that no trade here has.
-_UNSUPPORTED = ("spread", "margin", "floatspread", "frequency", "fixedfrequency", "daycount", "amortisation", "expiry")
 
 
 def _rate(row: Record, numbers: Numbers) -> float | None:
@@ -35,8 +33,24 @@ def _rate(row: Record, numbers: Numbers) -> float | None:
             f"the rate {text} has no unit, so it would be {rate:.0%}; add the unit, as in {text}% or {text}bp"
         )
     if abs(rate) > 1.0:
-        raise InputError(f"the rate {text} is {rate:.0%}, which is over 100%; check its unit")
+        raise InputError(f"the rate {text} is over 100%; check its unit")
     return rate
+
+
+def _is_short(row: Record, kind: str) -> bool:
+    """From the position, or from a Buy/Sell column that stands beside the side."""
+    columns, said = row.table.columns, {}
+    for field in ("position", "buysell"):
+        if row.text(field) and columns[field] != columns["side"]:
+            said[field] = words.keyword("position", row.text(field), _POSITIONS) == "short"
+    if len(set(said.values())) > 1:
+        raise InputError(f"its position is {row.text('position')!r}, but it is also marked {row.text('buysell')!r}")
+    if said.get("buysell") and "position" not in said and kind not in ("swaption", "bermudan"):
+        raise InputError(
+            f"{row.text('buysell')!r} under {row.table.header[columns['buysell']]!r} may repeat its side or reverse "
+            "it; call that column position if it reverses the side, or else clear the cell"
+        )
+    return any(said.values())
 
 
 def _trade(place: str, row: Record, days: Days, numbers: Numbers) -> Trade:
@@ -59,7 +73,7 @@ def _trade(place: str, row: Record, days: Days, numbers: Numbers) -> Trade:
         start=None if start.lower() in ("", "spot") else days.day_or_tenor("start", start),
         end=days.day_or_tenor("end", row.needed("end")),
         rate=_rate(row, numbers),
-        short=words.keyword("position", row.text("position") or "long", _POSITIONS) == "short",
+        short=_is_short(row, kind),
         counterparty=row.text("counterparty"),
         month_ends=words.keyword("roll", row.text("roll") or "none", _ROLLS) == "eom",
         currency=row.text("currency").upper(),
@@ -76,9 +90,7 @@ def read_trades(source: Source, sheet: str | None, day_first: bool | None, probl
         lambda sheets: found if len(found := [each for each in sheets if fits(each, TRADES)]) == 1 else [],
     )
     table = checked_table(chosen, TRADES)
-    for i, heading in enumerate(table.header):
-        if words.squeezed(heading) in _UNSUPPORTED and any(any(row.cells[i : i + 1]) for _, row in table.records()):
-            warn(f"{chosen.name}: the column {heading!r} is not read; every trade follows its curve's conventions")
+    table.warn_of_unread("every trade is live, and follows its curve's conventions")
     days = Days(table.texts("start", "end"), day_first)
     numbers = Numbers(table.texts("notional", "rate"), chosen.delimiter)
     trades, places = [], dict[str, str]()

@@ -75,7 +75,7 @@ class CvaReport(Report):
         """The risk per basis point of every quote, and its standard error."""
         ladder = np.zeros((2, self.market.values.size))
         if name in self.adjusted:
-            quotes, rows = self.market.per_bp(self.adjusted[name].risk)
+            quotes, rows = self.market.ladder_rows(self.adjusted[name].risk)
             ladder[:, quotes] = rows[0], np.linalg.norm(rows[1:], axis=0)
         return ladder
 

@@ -27,8 +27,6 @@ MOST_ROWS = 200
 class RiskReport(Report):
     """Each trade's value, and its change for a rise of one basis point in each quote, in the trade's currency."""
 
-    title = "Values and risk"
-
     def __init__(
         self,
         book: "Book",
@@ -37,10 +35,12 @@ class RiskReport(Report):
         problems: Sequence[Problem],
         notes: Sequence[str],
         reversion: float,
+        has_risk: bool,
     ) -> None:
         super().__init__(market.date, problems, notes)
         self.book, self.market, self.valued, self.reversion = book, market, valued, reversion
         self.gammas: dict[str, Matrix] = {}
+        self._has_risk, self.title = has_risk, "Values and risk" if has_risk else "Values"
         kinds = {book.positions[part.rows[0]].trade.type for part in valued}
         if kinds & {"swaption", "bermudan", "cds_option"}:
             self.notes.append("Every strike takes the at-the-money volatility.")
@@ -57,6 +57,12 @@ class RiskReport(Report):
             return np.arange(len(self.book))
         return np.flatnonzero([position.trade.source not in failed for position in self.book.positions])
 
+    @property
+    def _with_ladders(self) -> Sequence[Valued]:
+        if not self._has_risk:
+            raise InputError("this report has values alone; call risk() instead of price()")
+        return self.valued
+
     def _kept(self, array: np.ndarray) -> np.ndarray:
         return array[self._rows] if self.problems else array
 
@@ -72,7 +78,7 @@ class RiskReport(Report):
     def per_bp(self) -> Matrix:
         """The ladders as an array [trade, quote], in the order of `trades` and of the market's quotes."""
         ladders = np.zeros((len(self.book), self.market.values.size))
-        for part in self.valued:
+        for part in self._with_ladders:
             runs = np.split(np.arange(part.quotes.size), np.flatnonzero(np.diff(part.quotes) != 1) + 1)
             # A block's quotes are neighbours, and slices copy far faster than indices.
             for first, last in ((run[0], run[-1]) for run in runs if run.size):
@@ -99,7 +105,7 @@ class RiskReport(Report):
 
     def _risk(self) -> Columns:
         rows, quotes, per_bp = [np.empty(0, np.int64)], [np.empty(0, np.int64)], [np.empty(0)]
-        for part in self.valued:
+        for part in self._with_ladders:
             down, across = np.nonzero(part.ladders)
             rows.append(part.rows[down])
             quotes.append(part.quotes[across])
@@ -114,7 +120,8 @@ class RiskReport(Report):
         }
 
     def own_tables(self) -> dict[str, Columns]:
-        return {"trades": self._trades, "risk": self._risk()} | ({"gamma": self._gamma()} if self.gammas else {})
+        tables = {"trades": self._trades} | ({"risk": self._risk()} if self._has_risk else {})
+        return tables | ({"gamma": self._gamma()} if self.gammas else {})
 
     def _gamma(self) -> Columns:
         matrices = np.array(list(self.gammas.values()))
@@ -141,7 +148,7 @@ class RiskReport(Report):
     def figures(self) -> Iterator[Any]:
         from aad_risk.reports.pictures import risk_plots
 
-        return risk_plots(self)
+        return risk_plots(self) if self._has_risk else iter(())
 
     @property
     def trades(self) -> "pd.DataFrame":
@@ -165,7 +172,7 @@ class RiskReport(Report):
     def totals(self) -> dict[str, Vector]:
         """For each currency, the sum of its trades' ladders, in the order of the market's quotes."""
         totals: dict[str, Vector] = {}
-        for part in self.valued:
+        for part in self._with_ladders:
             total = totals.setdefault(
                 self.book.positions[part.rows[0]].trade.currency, np.zeros(self.market.values.size)
             )
@@ -173,7 +180,7 @@ class RiskReport(Report):
         return totals
 
     def displays(self) -> Iterator[Display]:
-        trades, totals = self._trades, self.totals()
+        trades, totals = self._trades, self.totals() if self._has_risk else {}
         for currency in dict.fromkeys(trades["currency"]):
             mine = np.flatnonzero(trades["currency"] == currency)
             shown = mine[:MOST_ROWS]
@@ -182,7 +189,7 @@ class RiskReport(Report):
                 remarks.append(
                     f"The sum takes in {mine.size - MOST_ROWS:,} more trades. CSV, JSON and xlsx list them all."
                 )
-            elif mine.size > MOST_COLUMNS:
+            elif totals and mine.size > MOST_COLUMNS:
                 remarks.append("The ladders are totals. CSV, JSON and xlsx have one for each trade.")
             labels = {"id": [*trades["id"][shown], "sum"], "type": [*trades["type"][shown], ""]}
             headings = [name for name in ("pv", "accrued", "upfront") if name in trades]

@@ -1,0 +1,106 @@
+"""Quotes and fixings whose size suggests a wrong unit or a slip of the hand."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
+
+from aad_models.errors import InputError, warn
+from aad_risk.quotes import RATES, Quote
+
+# Outside the outer pair a quote is refused, and outside the inner pair it is warned about. Zero is never refused.
+_SIZES = {
+    "swaption_normal_vol": (1e-5, 5e-4, 0.05, 0.2),
+    "swaption_black_vol": (1e-3, 0.02, 3.0, 10.0),
+    "cds_option_vol": (1e-3, 0.02, 3.0, 10.0),
+    "cds": (0.0, 5e-5, 1.0, 10.0),
+    "recovery": (0.0, 0.01, 0.99, 0.9999),
+} | dict.fromkeys(RATES, (-0.2, -0.03, 0.3, 0.9))
+# How far beyond all its neighbours a rate may be, and by what factor a volatility or a spread.
+_RATE_SPIKE, _FACTOR = 0.0075, 4.0
+_SHOWN = 10
+
+
+def _size(value: float) -> str:
+    return f"{value * 100:.4g}%" if abs(value) >= 0.01 else f"{value * 1e4:.4g}bp"
+
+
+def check_size(instrument: str, value: float) -> None:
+    """Refuse a value that can only be in the wrong unit."""
+    lowest, _, _, highest = _SIZES[instrument]
+    if value and not lowest <= value <= highest:
+        raise InputError(f"{_size(value)} is outside {_size(lowest)} to {_size(highest)}; check the quote and its unit")
+
+
+def _unusual(instrument: str, value: float) -> bool:
+    return bool(value) and not _SIZES[instrument][1] <= value <= _SIZES[instrument][2]
+
+
+def _other_scale(rate: float, other: float, factor: float = 20.0, gap: float = 0.01) -> bool:
+    """Whether two rates differ as if their units did. The gap spares those near zero."""
+    small, large = sorted([abs(rate), abs(other)])
+    return abs(rate - other) > gap and large > factor * small
+
+
+def _odd_rates(rates: Sequence[Quote]) -> Iterator[Quote]:
+    values = [quote.value for quote in rates]
+    for i, quote in enumerate(rates):
+        near = sorted(values[max(i - 2, 0) : i + 3])
+        low, high = sorted([values[i - 1], values[i + 1]]) if 0 < i < len(rates) - 1 else (-1.0, 1.0)
+        if not low - _RATE_SPIKE <= quote.value <= high + _RATE_SPIKE or (
+            len(near) >= 3 and _other_scale(quote.value, near[len(near) // 2])
+        ):
+            yield quote
+
+
+def _odd_in_matrix(quotes: Sequence[Quote]) -> Iterator[Quote]:
+    """Volatilities and spreads that are far from the next ones in expiry and in tenor."""
+    lines, neighbours = defaultdict[object, list[Quote]](list), defaultdict(list)
+    for quote in quotes:
+        curve, instrument, expiry, tenor = quote.key
+        for line in (lines[curve, instrument, expiry, None], lines[curve, instrument, None, tenor]):
+            if line:
+                neighbours[quote].append(line[-1].value)
+                neighbours[line[-1]].append(quote.value)
+            line.append(quote)
+    for quote, near in neighbours.items():
+        if len(near) >= 2 and not min(near) / _FACTOR <= quote.value <= max(near) * _FACTOR:
+            yield quote
+
+
+def _warn_of(what: str, findings: Sequence[str]) -> None:
+    for finding in findings[:_SHOWN]:
+        warn(f"{finding}, which is unusual; check the {what} and its unit")
+    if len(findings) > _SHOWN:
+        warn(f"{len(findings) - _SHOWN:,} more {what}s have unusual sizes")
+
+
+def warn_of_odd_quotes(quotes: Sequence[Quote]) -> None:
+    """`quotes` are in their sorted order."""
+    odd, curves = [quote for quote in quotes if _unusual(quote.instrument, quote.value)], defaultdict(list)
+    for quote in quotes:
+        if quote.instrument in RATES:
+            curves[quote.curve].append(quote)
+    for name, rates in curves.items():
+        if len(rates) >= 3 and 0.0 < max(abs(quote.value) for quote in rates) < 1e-3:
+            warn(f"every rate of {name} is below 0.1%; check their unit")
+        odd += _odd_rates(rates)
+    odd += _odd_in_matrix([quote for quote in quotes if quote.instrument not in RATES])
+    _warn_of("quote", [f"{quote} is {_size(quote.value)}" for quote in dict.fromkeys(odd)])
+
+
+def warn_of_odd_fixings(fixings: Mapping[str, Mapping[date, float]], quotes: Sequence[Quote], today: date) -> None:
+    """Compare each past fixing with its neighbours, and the latest with its curve's shortest quote."""
+    shortest, odd = {quote.curve: quote for quote in reversed(quotes) if quote.instrument in RATES}, []
+    for name in sorted(fixings.keys() & shortest.keys()):
+        days = sorted(day for day in fixings[name] if day < today)
+        rates = [fixings[name][day] for day in days]
+        for i, (day, rate) in enumerate(zip(days, rates, strict=True)):
+            near = [*rates[max(i - 1, 0) : i], *rates[i + 1 : i + 2]]
+            if _unusual("deposit", rate) or (len(near) == 2 and all(_other_scale(rate, r, 5.0, 0.003) for r in near)):
+                odd.append(f"the {name} fixing of {day} is {_size(rate)}")
+        if days and (today - days[-1]).days < 200 and _other_scale(rates[-1], shortest[name].value):
+            odd.append(
+                f"the {name} fixing of {days[-1]} is {_size(rates[-1])} "
+                f"against {_size(shortest[name].value)} for {shortest[name]}"
+            )
+    _warn_of("fixing", odd)
