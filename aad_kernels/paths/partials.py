@@ -1,8 +1,8 @@
 """One operation's adjoint path by path, with nothing summed: what differentiation without a tape works on."""
 
-from aad_kernels.arrays import Indices, Matrix, Vector
+from aad_kernels.arrays import Indices, Matrix, Vector, unsigned
 from aad_kernels.jit import inline, kernel
-from aad_kernels.maths.lanes import Lanes, add_to, lane_starts, load, store
+from aad_kernels.maths.lanes import Lanes, add_to, lane_starts, load, splat, store, total
 from aad_kernels.paths.operations import LINEAR, affine
 from aad_kernels.paths.shapes import shape
 
@@ -43,3 +43,25 @@ def path_partials(
                 _put(features, rows[t], n, argument_b * load(values[places[t]], n))
                 if places_b[t] >= 0:
                     add_to(values_b[places_b[t]], n, coefficients[t] * argument_b)
+
+
+@kernel
+def seeded_paths(seed: Vector, paths: Indices, seeds: Vector) -> int:
+    """List the paths whose seed is not zero, and those seeds, with no branch. Returns how many there are."""
+    count = 0
+    for n in range(seed.size):
+        paths[unsigned(count)], seeds[unsigned(count)] = n, seed[n]
+        count += seed[n] != 0.0
+    return count
+
+
+@kernel
+def first_moments(features: Matrix, weight: Vector, u: Vector, sums: Matrix) -> None:
+    """sums[0] = features · weight and sums[1] = features · (weight u), in one pass over the features."""
+    for i in range(len(features)):
+        plain, tilted = splat(0.0), splat(0.0)
+        for n in lane_starts(weight.size):
+            term = load(features[i], n) * load(weight, n)
+            plain += term
+            tilted += term * load(u, n)
+        sums[0, i], sums[1, i] = total(plain), total(tilted)

@@ -133,18 +133,17 @@ def spline_values_b(u: Matrix, alpha: Vector, work: Matrix, fitted_b: Vector, u_
 
 
 @inline
-def _functions(u: Matrix, level: Vector, tilt: Matrix, n: int, cells: int, own: Matrix) -> None:
-    """For LANES paths: level φ + tilt φ' of the four functions that are not zero, and in own[4] the first of them."""
+def _powers(u: Matrix, level: Vector, tilt: Matrix, n: int, cells: int, own: Matrix) -> None:
+    """For LANES paths: level p + tilt p' for the four powers p of t, and in own[4] the cell."""
     position = (load(u[0], n) + REACH) * _density(cells)
     inside = where(position > 0.5, position, 0.5)
     cell = (where(inside < cells - 0.5, inside, cells - 0.5) - 0.5 + ROUNDER) - ROUNDER
-    t, one = position - cell, load(level, n) * (1.0 / 6.0)
-    slope = load(tilt[0], n) * (_density(cells) / 6.0) if tilt.size else splat(0.0)
-    line, square, cube = one * t + slope, (one * t + 2.0 * slope) * t, (one * t + 3.0 * slope) * t * t
-    store(own[0], 0, one + 3.0 * (square - line) - cube)
-    store(own[1], 0, 4.0 * one - 6.0 * square + 3.0 * cube)
-    store(own[2], 0, one + 3.0 * (line + square - cube))
-    store(own[3], 0, cube)
+    t, one = position - cell, load(level, n)
+    slope = load(tilt[0], n) * _density(cells) if tilt.size else splat(0.0)
+    store(own[0], 0, one)
+    store(own[1], 0, one * t + slope)
+    store(own[2], 0, (one * t + 2.0 * slope) * t)
+    store(own[3], 0, (one * t + 3.0 * slope) * t * t)
     store(own[4], 0, cell)
 
 
@@ -152,7 +151,11 @@ def _functions(u: Matrix, level: Vector, tilt: Matrix, n: int, cells: int, own: 
 def spline_design(own: Matrix, u: Matrix, level: Vector, tilt: Matrix, design: Matrix) -> None:
     """Add level φ + tilt φ' to design[function, path]. `tilt` may be empty, and `own` is scratch [5, LANES]."""
     for first in lane_starts(level.size):
-        _functions(u, level, tilt, first, len(design) - 3, own)
+        _powers(u, level, tilt, first, len(design) - 3, own)
+        one, line, square, cube = load(own[0], 0), load(own[1], 0), load(own[2], 0), load(own[3], 0)
+        for j in range(4):
+            piece = _PIECES[4 * j] * one + _PIECES[4 * j + 1] * line + _PIECES[4 * j + 2] * square
+            store(own[j], 0, (piece + _PIECES[4 * j + 3] * cube) * (1.0 / 6.0))
         for n in range(LANES):
             for j in range(4):
                 design[unsigned(int(own[4, n]) + j), unsigned(first + n)] += own[j, n]
@@ -162,19 +165,28 @@ def spline_design(own: Matrix, u: Matrix, level: Vector, tilt: Matrix, design: M
 def spline_project(
     own: Matrix, u: Matrix, level: Vector, tilt: Matrix, features: Matrix, work: Matrix, sums: Matrix
 ) -> None:
-    """Add that design times featuresᵀ to sums[function, feature], whose rows are padded to a multiple of NARROW.
+    """sums[function, feature] = that design times featuresᵀ.
 
-    The features of LANES paths are turned to lie along the lanes, in work[LANES, feature].
+    work[LANES + 4 cells, feature] has rows padded to a multiple of NARROW. Its first take the features of LANES paths,
+    turned to lie along the lanes. The others sum each cell's powers: cells share functions but no powers, so a path
+    seldom waits for the one before.
     """
+    cells, width = len(sums) - 3, work.shape[1]
+    work[LANES:] = 0.0
     for first in lane_starts(level.size):
-        _functions(u, level, tilt, first, len(sums) - 3, own)
-        for start in range(0, sums.shape[1], NARROW):
+        _powers(u, level, tilt, first, cells, own)
+        for start in range(0, width, NARROW):
             for n in range(0, LANES, NARROW):
                 turn(features, start, first + n, work, n)
         for n in range(LANES):
-            cell, weights = int(own[4, n]), (own[0, n], own[1, n], own[2, n], own[3, n])
-            for start in range(0, sums.shape[1], NARROW):
+            cell, weights = LANES + 4 * int(own[4, n]), (own[0, n], own[1, n], own[2, n], own[3, n])
+            for start in range(0, width, NARROW):
                 turned = load_narrow(work[n], start)
-                for j in range(4):
-                    row = sums[unsigned(cell + j)]
-                    store(row, start, load_narrow(row, start) + weights[j] * turned)
+                for power in range(4):
+                    row = work[unsigned(cell + power)]
+                    store(row, start, load_narrow(row, start) + weights[power] * turned)
+    sums[:] = 0.0
+    for cell in range(cells):
+        for i in range(16):
+            for feature in range(sums.shape[1]):
+                sums[cell + i // 4, feature] += _PIECES[i] / 6.0 * work[LANES + 4 * cell + i % 4, feature]

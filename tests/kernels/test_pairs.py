@@ -28,6 +28,8 @@ WITHOUT_ADJOINT = {
     "sweep_tiles": "calls run and run_b",
     "sweep_chosen": "calls run and run_b",
     "path_partials": "an adjoint; the tapeless mode is checked against the taped one",
+    "seeded_paths": "a part of the tapeless mode",
+    "first_moments": "a part of the tapeless mode",
     "spline_project": "a part of the tapeless mode",
     "spline_design": "a part of the tapeless mode",
     "polynomial_design": "a part of the tapeless mode",

@@ -92,9 +92,10 @@ class Projection:
     def project(self, u: Matrix, level: Vector, tilt: Matrix, features: Matrix) -> Matrix:
         """[function, feature]: the sum over paths of (level φ + Σ tilt ∂φ/∂u) times each feature."""
         if self._basis.degree is None:
-            sums, work = np.split(aligned(self.alpha.size + LANES, padded(len(features), NARROW)), [self.alpha.size])
+            work = aligned(LANES + 4 * (self.alpha.size - 3), padded(len(features), NARROW), zeros=False)
+            sums = np.empty((self.alpha.size, len(features)))
             splines.spline_project(np.empty((5, LANES)), u, level, tilt, features, work, sums)
-            return sums[:, : len(features)]
+            return sums
         self.kernels.design(u, level, tilt, design := np.zeros((self.alpha.size, level.size)))
         return design @ features.T
 

@@ -45,7 +45,7 @@ class Sweep:
 
     def operands(self, position: int) -> list[Vector]:
         """The rows that an operation reads."""
-        start, stop = self.layout.table[position, START : STOP + 1]
+        start, stop = self.layout.table[position, START : STOP + 1].tolist()
         return [self.values[place] for place in self.layout.places[0, start:stop].tolist()]
 
     def forward(self, stops: list[int], advance: Callable[[int], None]) -> Iterator[int]:

@@ -19,7 +19,7 @@ import numpy as np
 from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_kernels.maths.lanes import padded
 from aad_kernels.paths.operations import FIT, LINEAR, binary_b
-from aad_kernels.paths.partials import path_partials
+from aad_kernels.paths.partials import first_moments, path_partials, seeded_paths
 from aad_kernels.paths.program import CODE, OUT, SPAN, START, STOP
 from aad_models.regression.cones import Cones
 from aad_models.regression.sweep import Sweep
@@ -105,13 +105,15 @@ class Tapeless:
         for terms, _ in parts:
             new = terms[self._column[terms] < 0]
             self._column[new], self._columns = self._columns + np.arange(new.size), self._columns + new.size
-        whole = np.zeros((len(transform), self._columns))
-        for row, sums in totals.regressions:
+        whole = np.zeros((self._columns, len(transform)))
+        for i, (row, sums) in enumerate(totals.regressions):
             left, right = self._derivatives[row]
-            whole[:, : right.shape[1]] += (transform @ sums @ left) @ right
+            carried = np.matmul(right.T, (transform @ sums @ left).T, out=None if i else whole[: right.shape[1]])
+            if i:
+                whole[: len(carried)] += carried
         for terms, sums in parts:
-            whole[:, self._column[terms]] += transform @ sums
-        return whole
+            whole[self._column[terms]] += sums.T @ transform.T
+        return whole.T
 
     def _reverse(self, seeds: list[tuple[int, Vector]], event: int, weigh: _Weigh, totals: _Sums) -> dict[int, Vector]:
         """Reverse the cone of the seeded rows path by path, and add the weighted sums. Returns the slopes to states."""
@@ -121,8 +123,8 @@ class Tapeless:
         place_b[cone] = np.arange(len(cone))
         for row, seed in seeds:
             values_b[place_b[row]] += seed
-        spans = {row: slice(*code.table[cones.position[row], START : STOP + 1]) for row in cone if row >= boundary}
-        terms = {row: span.start + np.flatnonzero(cones.varying[span]) for row, span in spans.items()}
+        spans = {row: cones.spans[row] for row in cone if row >= boundary}
+        terms = {row: cones.varying_terms(row) for row in spans}
         few = np.concatenate([np.empty(0, np.int64), *(own for own in terms.values() if own.size < _MANY)])
         shared, feature_row = self._buffer("few", few.size), np.full(code.sources.size, -1)
         feature_row[few] = np.arange(few.size)
@@ -153,27 +155,23 @@ class Tapeless:
     @staticmethod
     def _seeded(seed: Vector) -> tuple[Indices, Vector, int]:
         """The paths with a seed and those seeds, both padded to whole lanes, and how many there are."""
-        found = np.flatnonzero(seed != 0.0)
-        paths = np.zeros(padded(found.size), np.int64)
-        paths[: found.size] = found
-        seeds = seed.take(paths)
-        seeds[found.size :] = 0.0
-        return paths, seeds, found.size
+        paths, seeds = np.empty(seed.size, np.int64), np.empty(seed.size)
+        width = padded(count := seeded_paths(seed, paths, seeds))
+        paths[count:width], seeds[count:width] = 0, 0.0
+        return paths[:width], seeds[:width], count
 
     def _many_slopes(
         self, operation: Indices, out_b: Vector, places_b: Indices, values_b: Matrix
     ) -> tuple[Indices, Matrix]:
         span, (paths, seeds, count) = slice(operation[START], operation[STOP]), self._seeded(out_b)
         varying, read = self._cones.varying[span], self._code.sources[span] >= 0
-        distinct, first, which = np.unique(
-            self._sweep.layout.places[0, span][read], return_index=True, return_inverse=True
-        )
+        operands = self._sweep.layout.places[0, span][read]
+        # Each place that is read, with that of its adjoint.
+        distinct = dict(sorted(set(zip(operands.tolist(), places_b[read].tolist(), strict=True))))
         places = np.full(read.size, -1)
-        places[read] = which
-        values, own_b = (
-            self._buffer("operands", distinct.size, paths.size),
-            self._buffer("operands_b", distinct.size, paths.size, zeros=True),
-        )
+        places[read] = np.searchsorted(list(distinct), operands)
+        values = self._buffer("operands", len(distinct), paths.size)
+        own_b = self._buffer("operands_b", len(distinct), paths.size, zeros=True)
         for place, into in zip(distinct, values, strict=True):
             self._sweep.values[place].take(paths, out=into, mode="clip")
         features, inputs = (
@@ -181,7 +179,7 @@ class Tapeless:
             (operation[CODE], operation[SPAN], places, self._code.coefficients[span]),
         )
         path_partials(*inputs, values, seeds, places, own_b, np.where(varying, varying.cumsum() - 1, -1), features)
-        for place, adjoint in zip(places_b[read][first], own_b, strict=True):
+        for place, adjoint in zip(distinct.values(), own_b, strict=True):
             np.add.at(values_b[place], paths[:count], adjoint[:count])
         return paths, features
 
@@ -237,7 +235,7 @@ class Tapeless:
             sums = np.zeros((len(transform), len(features)))
             sums[:size] = projection.project(own, level, tilt, features)
             for i in range(len(plain)):
-                sums[size + 2 * i], sums[size + 2 * i + 1] = features @ plain[i], features @ (plain[i] * own[i])
+                first_moments(features, plain[i], own[i], sums[size + 2 * i :])
             return sums
 
         def weights(seed: _Seed) -> Matrix:
@@ -253,9 +251,8 @@ class Tapeless:
         for i, (row, (_, scale)) in enumerate(zip(regressors, projection.scaling, strict=True)):
             seed = _Seed(-scale * u_b[i], *np.zeros((2, *u.shape)))
             seed.tilt[i], seed.plain[i] = scale * w * residual, real / sweep.count
-            transform[:size, size + 2 * i : size + 2 * i + 2] = -projection.project(
-                u, seed.level, seed.tilt, np.array([real, u[i]])
-            )
+            scaling = np.stack([real, u[i]], out=self._buffer("scaling", 2))
+            transform[:size, size + 2 * i : size + 2 * i + 2] = -projection.project(u, seed.level, seed.tilt, scaling)
             if row >= self._cones.boundary[position]:
                 for state, slope in self._reverse(
                     [(row, real)], position, functools.partial(weigh, seed), totals
