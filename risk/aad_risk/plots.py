@@ -67,11 +67,15 @@ def _exposed(
     )
 
 
+def _risk_word(report: "RiskReport | CvaReport", greek: str) -> str:
+    return f"CVA {greek}" if report.title == "CVA" else greek.capitalize()
+
+
 def delta_ladder(report: "RiskReport | CvaReport", curve: str | None = None) -> Plot:
     """The total risk to each quote of a rate curve or a credit: by default, the first that has any."""
     name, ladder, members = _exposed(report, curve, (*RATES, "cds"))
     instruments = report.market.instruments
-    figure, (axes,) = canvas(f"Delta to {name}")
+    figure, (axes,) = canvas(f"{_risk_word(report, 'delta')} to {name}")
     labels = [" ".join(filter(None, instruments.quotes[i].key[2:])) for i in members]
     axes.bar(range(len(members)), ladder[members])
     axes.set_xticks(
@@ -102,7 +106,7 @@ def vega_matrix(report: "RiskReport | CvaReport", curve: str | None = None) -> P
         report, curve, [q.instrument for q in instruments.quotes if q.instrument.endswith("vol")]
     )
     return _heat_map(
-        f"Vega to {name}",
+        f"{_risk_word(report, 'vega')} to {name}",
         f"{instruments.currency(name)} for +1bp",
         {instruments.quotes[i].key[2:]: ladder[i] for i in members},
     )

@@ -14,7 +14,7 @@ from aad_kernels.maths.lanes import padded
 from aad_kernels.regression import polynomials, splines
 from aad_kernels.regression.standardise import standardise, standardise_b
 from aad_models import checks
-from aad_models.simulation.code import aligned
+from aad_models.simulation.code import aligned, clear
 
 
 class Basis(NamedTuple):
@@ -103,7 +103,7 @@ class Projection:
         """Add into the adjoints of `rows`. `scratch` has two rows for each regressor, and one more."""
         kernels, states, alpha_b = self.kernels, len(self.scaling), np.zeros(self.alpha.size)
         u, u_b = self.standardised(rows[2:], scratch[:states]), scratch[states : 2 * states]
-        u_b[:] = 0.0
+        clear(u_b)
         kernels.values_b(u, self.alpha, kernels.work, fitted_b, u_b, alpha_b)
         kernels.fit_b(
             u, rows[1], rows[0], self._count, kernels.work, self.gram, self.alpha, alpha_b, u_b, rows_b[1], rows_b[0]

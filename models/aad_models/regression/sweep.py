@@ -11,7 +11,7 @@ from aad_kernels.maths.lanes import padded
 from aad_kernels.paths.operations import FIT
 from aad_kernels.paths.program import CODE, OUT, OUT_B, START, STOP, run, run_b
 from aad_models.regression.bases import Basis, Kernels, Projection
-from aad_models.simulation.code import Code, Layout, aligned
+from aad_models.simulation.code import Code, Layout, aligned, clear
 from aad_models.simulation.program import Source
 
 _SOURCE_TILE = 64
@@ -80,7 +80,7 @@ class Sweep:
         if layout.place_b[output] < 0:
             return
         values_b, unwanted = self._values_b, self.scratch[-1]
-        values_b[:] = 0.0
+        clear(values_b)
         values_b[layout.place_b[output], : self.count] = 1.0
         for after, position in itertools.pairwise([len(layout.table), *reversed(self.fits), -1]):
             run_b(self.width, layout.table[position + 1 : after], *self._arrays, unwanted, values_b, adjoints[:terms])

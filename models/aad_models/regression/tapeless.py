@@ -23,7 +23,7 @@ from aad_kernels.paths.partials import first_moments, path_partials, seeded_path
 from aad_kernels.paths.program import CODE, OUT, SPAN, START, STOP
 from aad_models.regression.cones import Cones
 from aad_models.regression.sweep import Sweep
-from aad_models.simulation.code import aligned
+from aad_models.simulation.code import aligned, clear
 
 
 class _Seed(NamedTuple):
@@ -77,7 +77,7 @@ class Tapeless:
             self._buffers[name] = aligned(rows, self._sweep.width, zeros=False).ravel()
         buffer = self._buffers[name][: rows * width].reshape(rows, width)
         if zeros:
-            buffer[:] = 0.0
+            clear(buffer)
         return buffer
 
     def run(self, adjoints: Matrix, advance: Callable[[int], None]) -> None:

@@ -35,6 +35,11 @@ def aligned(rows: int, width: int, *, zeros: bool = True) -> Matrix:
     return flat[skip : skip + rows * width].reshape(rows, width)
 
 
+def clear(rows: Matrix) -> None:
+    """Fill with zeros. As bytes numpy leaves that to memset, which is faster than its own loop."""
+    rows.view(np.uint8).fill(0)
+
+
 def _blocks(program: Program) -> list[Block]:
     if not program.singles:
         return program.blocks
