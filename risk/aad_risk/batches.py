@@ -12,16 +12,18 @@ from aad_calibration.swaptions import SwaptionQuotes
 from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_models.credit.cds import Cds, CdsBook
 from aad_models.credit.cds_option import CdsOption, CdsOptionBook, CdsOptionMarket
-from aad_models.errors import AadError, collected_warnings
+from aad_models.errors import AadError, collected_warnings, warn
 from aad_models.pde.method import Pde
 from aad_models.rates.swap import Swap
 from aad_models.rates.swap_book import SwapBook
 from aad_models.rates.swaption import Bermudan, Swaption, SwaptionBook
-from aad_models.rates.swaption_market import SwaptionMarket
+from aad_models.rates.swaption_market import SwaptionMarket, SwaptionVols
 from aad_models.valuation import Method, greeks, price
 from aad_risk.market import Market
 from aad_risk.trades import Position
 
+# As a share of a Bermudan's value.
+_LARGEST_GAP = 0.05
 # Fixed, so that a trade's numbers do not depend on how the work is shared out, and small enough to stay in cache.
 BATCH_SIZE = 1024
 _TASK_BATCHES = 16
@@ -85,12 +87,27 @@ def fitted(batch: Batch, market: Market, reversion: float) -> tuple[Fit[Any], Me
     return Fit.of(SwaptionMarket(curves.model, vols), curves), None
 
 
+def _check_strike(bermudan: Bermudan, model: Any, vols: SwaptionVols, value: float) -> None:
+    """Hull-White is normal and fitted at the money, so away from there it parts from lognormal quotes."""
+    if vols.kind != "black":
+        return
+    europeans = SwaptionBook(bermudan.coterminals())
+    own, quoted = (price(each, europeans).value for each in (model, SwaptionMarket(model.curve, vols)))
+    if (gap := np.abs(own - quoted).max()) > _LARGEST_GAP * max(abs(value), 1e-5 * bermudan.swap.notional):
+        warn(
+            f"at its strike, Hull-White and the Black quotes differ by up to {gap:,.0f} on its Europeans, so its value "
+            "is not comparable with a swaption's; quote normal volatilities to make the two agree"
+        )
+
+
 def value_batch(batch: Batch, market: Market, reversion: float, adjoint: bool) -> Valued | AadError:
     """The batch's values and, with `adjoint`, its ladders. An error is returned, so that other batches go on."""
     try:
         with collected_warnings() as warnings:
             fit, method = fitted(batch, market, reversion)
             result = (greeks if adjoint else price)(fit.model, batch.product, method)
+            if isinstance(batch.product, Bermudan):
+                _check_strike(batch.product, fit.model, market.vols(batch.curve), float(result.value))
             if adjoint:
                 quotes, ladders = market.ladder_rows(fit.quote_risk(result.sensitivities))
             else:

@@ -70,7 +70,11 @@ def explain_book(book: Book, new: Market, reversion: float) -> ExplainReport:
         "gamma": 0.5 * curvature @ moves / BASIS_POINT,
     } | first
     alone = quoted.keys() ^ {quote.identity for quote in quotes}
-    unmatched = sorted(f"{q.curve} {q.label}" for q in (*quotes, *new.instruments.quotes) if q.identity in alone)
+    unmatched = sorted(
+        f"{quote.curve} {quote.label}" + f" with a shift of {quote.shift:.2%}" * bool(quote.shift)
+        for quote in (*quotes, *new.instruments.quotes)
+        if quote.identity in alone
+    )
     notes = [f"Only one market quotes {some_of(unmatched)}; what that changes is unexplained."] if unmatched else []
     return ExplainReport(book, new.date, start, end, parts, [*notes, *_events(book, later)])
 

@@ -1,5 +1,6 @@
 """The quoted instruments that flatten a book's ladder."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
@@ -13,9 +14,10 @@ from aad_models.errors import AadError, InputError
 from aad_models.rates.swap_book import SwapBook
 from aad_models.rates.swaption import Swaption, SwaptionBook
 from aad_risk.batches import Batch, value_batch
+from aad_risk.dates import Tenor
 from aad_risk.market import Market
 from aad_risk.quotes import RATES, SWAPTION_VOLS, Quote
-from aad_risk.reading.words import squeezed
+from aad_risk.reading.words import as_tenor, curve_named
 from aad_risk.reports.hedges import HedgeReport
 from aad_risk.reports.risk import RiskReport
 
@@ -46,11 +48,18 @@ def _unit_trades(market: Market, quote: Quote) -> tuple[Indices, Any]:
 
 def _chosen(quotes: Sequence[Quote], text: str) -> int:
     """The one quote that has all the words of `text`, in order. A single tenor means a rate or a spread."""
-    words = [squeezed(word) for word in str(text).replace(" into ", " ").split()]
+    # "10 YR" is one word, and "5Y into 5Y" and "5Yx5Y" are two.
+    words = re.sub(r"(?i)(?<=\d) +(?=(y(ea)?r?s?|m(o|onth|th)?s?|w(ee)?k?s?|d(ay)?s?)\b)", "", str(text))
+    words = re.sub(r"(?i) into |(?<=\d[ymwd]) ?x ?(?=\d)", " ", words)
+
+    def names_it(word: str, part: object) -> bool:
+        if isinstance(part, Tenor):
+            return (tenor := as_tenor(word)) is not None and tenor[:2] == part[:2]
+        return part is not None and curve_named(word, [str(part)]) is not None
 
     def matches(quote: Quote) -> bool:
-        parts = iter(map(squeezed, quote.key))
-        return bool(_block(quote)) and all(word in parts for word in words)
+        parts = iter(quote[:4])
+        return bool(_block(quote)) and all(any(names_it(word, part) for part in parts) for word in words.split())
 
     found = [i for i, quote in enumerate(quotes) if matches(quote)]
     for plainest in (RATES, ("cds",)):

@@ -41,15 +41,26 @@ def _other_scale(rate: float, other: float, factor: float = 20.0, gap: float = 0
     return abs(rate - other) > gap and large > factor * small
 
 
-def _odd_rates(rates: Sequence[Quote]) -> Iterator[Quote]:
-    values = [quote.value for quote in rates]
-    for i, quote in enumerate(rates):
-        near = sorted(values[max(i - 2, 0) : i + 3])
-        low, high = sorted([values[i - 1], values[i + 1]]) if 0 < i < len(rates) - 1 else (-1.0, 1.0)
-        if not low - _RATE_SPIKE <= quote.value <= high + _RATE_SPIKE or (
-            len(near) >= 3 and _other_scale(quote.value, near[len(near) // 2])
-        ):
+def _odd_end(end: Quote, inner: Sequence[Quote], today: date) -> bool:
+    """Whether a curve's first or last quote breaks away from the two next to it, if they are near enough to tell."""
+    short, long = sorted(quote.place(today)[3] for quote in (end, inner[0]))
+    if long > max(3.0 * short, 0.6):
+        return short > 0.2 and all(_other_scale(end.value, quote.value) for quote in inner)
+    return abs(end.value - inner[0].value) > max(2.0 * _RATE_SPIKE, 4.0 * abs(inner[0].value - inner[1].value))
+
+
+def _odd_rates(rates: Sequence[Quote], today: date) -> Iterator[Quote]:
+    for before, quote, after in zip(rates, rates[1:], rates[2:], strict=False):
+        low, high = sorted([before.value, after.value])
+        if not low - _RATE_SPIKE <= quote.value <= high + _RATE_SPIKE:
             yield quote
+    for end, *inner in (rates[:3], rates[:-4:-1]) if len(rates) >= 3 else ():
+        if _odd_end(end, inner, today):
+            yield end
+
+
+def _apart(value: float, other: float) -> bool:
+    return max(value, other) > _FACTOR * min(value, other)
 
 
 def _odd_in_matrix(quotes: Sequence[Quote]) -> Iterator[Quote]:
@@ -59,12 +70,12 @@ def _odd_in_matrix(quotes: Sequence[Quote]) -> Iterator[Quote]:
         curve, instrument, expiry, tenor = quote.key
         for line in (lines[curve, instrument, expiry, None], lines[curve, instrument, None, tenor]):
             if line:
-                neighbours[quote].append(line[-1].value)
-                neighbours[line[-1]].append(quote.value)
+                neighbours[quote].append(line[-1])
+                neighbours[line[-1]].append(quote)
             line.append(quote)
-    for quote, near in neighbours.items():
-        if len(near) >= 2 and not min(near) / _FACTOR <= quote.value <= max(near) * _FACTOR:
-            yield quote
+    odd = {q for q, near in neighbours.items() if all(_apart(q.value, other.value) for other in near)}
+    # At the end of a line there is one neighbour, which may itself be the odd one.
+    yield from (q for q, near in neighbours.items() if q in odd and (len(near) > 1 or near[0] not in odd))
 
 
 def _warn_of(what: str, findings: Sequence[str]) -> None:
@@ -74,7 +85,7 @@ def _warn_of(what: str, findings: Sequence[str]) -> None:
         warn(f"{len(findings) - _SHOWN:,} more {what}s have unusual sizes")
 
 
-def warn_of_odd_quotes(quotes: Sequence[Quote]) -> None:
+def warn_of_odd_quotes(quotes: Sequence[Quote], today: date) -> None:
     """`quotes` are in their sorted order."""
     odd, curves = [quote for quote in quotes if _unusual(quote.instrument, quote.value)], defaultdict(list)
     for quote in quotes:
@@ -83,7 +94,7 @@ def warn_of_odd_quotes(quotes: Sequence[Quote]) -> None:
     for name, rates in curves.items():
         if len(rates) >= 3 and 0.0 < max(abs(quote.value) for quote in rates) < 1e-3:
             warn(f"every rate of {name} is below 0.1%; check their unit")
-        odd += _odd_rates(rates)
+        odd += _odd_rates(rates, today)
     odd += _odd_in_matrix([quote for quote in quotes if quote.instrument not in RATES])
     _warn_of("quote", [f"{quote} is {_size(quote.value)}" for quote in dict.fromkeys(odd)])
 
@@ -95,7 +106,8 @@ def warn_of_odd_fixings(fixings: Mapping[str, Mapping[date, float]], quotes: Seq
         days = sorted(day for day in fixings[name] if day < today)
         rates = [fixings[name][day] for day in days]
         for i, (day, rate) in enumerate(zip(days, rates, strict=True)):
-            near = [*rates[max(i - 1, 0) : i], *rates[i + 1 : i + 2]]
+            first = max(min(i - 1, len(rates) - 3), 0)
+            near = [*rates[first:i], *rates[i + 1 : first + 3]]
             if _unusual("deposit", rate) or (len(near) == 2 and all(_other_scale(rate, r, 5.0, 0.003) for r in near)):
                 odd.append(f"the {name} fixing of {day} is {_size(rate)}")
         if days and (today - days[-1]).days < 200 and _other_scale(rates[-1], shortest[name].value):

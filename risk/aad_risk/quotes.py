@@ -31,7 +31,7 @@ class Quote(NamedTuple):
     def identity(self) -> tuple[object, ...]:
         """What it quotes, however that is spelt: the same for 12M and 1Y."""
         spans = ((span.months, span.days) if isinstance(span, Tenor) else span for span in (self.expiry, self.tenor))
-        return self.curve.casefold(), self.instrument, *spans
+        return self.curve.casefold(), self.instrument, self.shift, *spans
 
     @property
     def label(self) -> str:

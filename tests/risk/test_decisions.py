@@ -10,6 +10,7 @@ import pytest
 
 from aad_models import (
     AadError,
+    AadWarning,
     Bermudan,
     BlackScholes,
     HullWhite,
@@ -63,6 +64,30 @@ def test_a_few_hedges_take_up_the_quotes_between():
         hedge(report, ["cds 5Y"])
     with pytest.raises(InputError, match="no quote"):
         hedge(report, ["11Y"])
+
+
+@pytest.mark.parametrize(
+    ("text", "quote"),
+    [("12M", "1Y"), ("0.5Y", "6M"), ("sofr 10 YR", "10Y"), ("2Yx5Y", "2Y5Y"), ("24M into 5 years", "2Y5Y")],
+)
+def test_a_hedge_is_named_in_any_spelling(text, quote):
+    report = risk(MARKET, TRADES, FIXINGS)
+    (row,) = hedge(report, [text]).hedges.itertuples()
+    assert row.expiry + row.tenor == quote
+    with pytest.raises(InputError, match="no quote"):
+        hedge(report, ["1.5Y"])
+
+
+def test_a_bermudan_away_from_black_quotes_is_warned_of():
+    frame = table(MARKET)
+    frame.loc[frame.instrument == "swaption_normal_vol", ["instrument", "quote", "unit"]] = (
+        "swaption_black_vol",
+        "25",
+        "%",
+    )
+    with pytest.warns(AadWarning, match="t1: at its strike, Hull-White and the Black quotes differ") as found:
+        risk(frame, trades(*({"type": "bermudan", "start": "5Y", "end": "2Y", "rate": rate} for rate in ("ATM", "6%"))))
+    assert len(found) == 1
 
 
 def test_gamma_equals_second_differences_of_the_value():

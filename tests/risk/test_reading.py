@@ -194,10 +194,18 @@ def test_doubtful_input_is_warned_about():
 
 @pytest.mark.parametrize(
     ("instrument", "expiry", "tenor", "quote"),
-    [("ois", "", "5Y", "6.337"), ("swaption_normal_vol", "2Y", "5Y", "9.26"), ("swaption_normal_vol", "2Y", "5Y", "0")],
+    [
+        ("ois", "", "30Y", "0.3893"),
+        ("ois", "", "3M", "0.3658"),
+        ("cds", "", "10Y", "515"),
+        ("ois", "", "5Y", "6.337"),
+        ("swaption_normal_vol", "2Y", "5Y", "9.26"),
+        ("swaption_normal_vol", "2Y", "5Y", "0"),
+    ],
 )
 def test_a_quote_far_from_its_neighbours_is_warned_about(instrument, expiry, tenor, quote):
     frame = table(MARKET)
+    frame = frame[frame.curve != "CORP-B"].copy()
     frame.loc[(frame.instrument == instrument) & (frame.expiry == expiry) & (frame.tenor == tenor), "quote"] = quote
     with pytest.warns(AadWarning, match=f"{instrument} {expiry}.*{tenor}.*unusual") as found:
         read_market(frame)
@@ -206,11 +214,16 @@ def test_a_quote_far_from_its_neighbours_is_warned_about(instrument, expiry, ten
 
 @pytest.mark.parametrize(
     ("rows", "factor", "cause"),
-    [(slice(None), 0.01, "against .* ois 3M"), (5, 10, "is 3.%|is 3.\\..%"), (5, 0, "is 0bp")],
+    [
+        (slice(None), 0.01, "against .* ois 3M"),
+        (5, 10, "is 3.%|is 3.\\..%"),
+        (5, 0, "is 0bp"),
+        (slice(-1, None), 0.1, "is 3.\\.?.?bp"),
+    ],
 )
 def test_a_fixing_of_another_size_is_warned_about(rows, factor, cause):
     frame = table(FIXINGS).astype({"rate": float})
-    frame.loc[rows, "rate"] *= factor
+    frame.iloc[rows, 2] *= factor
     with pytest.warns(AadWarning, match=cause):
         read_book(TRADES, MARKET, frame)
 
@@ -218,6 +231,10 @@ def test_a_fixing_of_another_size_is_warned_about(rows, factor, cause):
 def test_columns_that_are_not_read_are_named():
     with pytest.warns(AadWarning, match=r"columns 'postion', 'Float Spread \(bp\)' are not read"):
         read_book(trades({"postion": "short", "Float Spread (bp)": "5", "Trader": "x", "status": ""}), MARKET)
+    with pytest.warns(AadWarning, match="column number 9 is not read"):
+        read_book(trades({"": "short"}), MARKET)
+    with pytest.raises(InputError, match="its currency is EUR"):
+        read_book(trades({}).rename(columns={"notional": "Notional (EUR)"}), MARKET)
     with pytest.warns(AadWarning, match="column 'basis' is not read"):
         read_market(table(MARKET).assign(basis="2", Ticker="x"))
 
@@ -232,17 +249,34 @@ def test_a_buy_sell_column_beside_the_side():
         read_book(trades(option | {"position": "long", "B/S": "Sell"}), MARKET)
     protection = trades({"type": "cds", "curve": "CORP-A", "side": "sell", "rate": "100bp"})
     assert risk(MARKET, protection.rename(columns={"side": "Buy/Sell"})).pv == risk(MARKET, protection).pv
+    assert risk(MARKET, protection.assign(BS="Sell")).pv == risk(MARKET, protection).pv
+    with pytest.raises(InputError, match="side is sell, but it is also marked 'Buy'"):
+        read_book(protection.assign(BS="Buy"), MARKET)
 
 
-@pytest.mark.parametrize("title", ["EUR normal vols (bp)", "USD normal vols (bp) 2026-06-12"])
+@pytest.mark.parametrize(
+    "title",
+    [
+        "EUR normal (bp)",
+        "Sonia normal (bp)",
+        "Normal (bp) 2026-06-12",
+        "Normal (bp) 12-Jun-2026",
+        "Normal (bp) 06/12/2026",
+    ],
+)
 def test_a_grids_title_is_checked(title, tmp_path):
     (path := tmp_path / "grid.csv").write_text(f"{title}\nExpiry,1Y,2Y\n1Y,90,91\n2Y,92,93\n")
     rates = table(MARKET).query("instrument == 'ois'")
-    with pytest.warns(AadWarning, match="but its title says (EUR|2026-06-12)"):
+    with pytest.warns(AadWarning, match="but its title says"):
         read_market(rates, path)
-    path.write_text(path.read_text().replace(title, "Normal (bp)"))
+    path.write_text(text := path.read_text().replace(title, "SOFR ATM - 15/06/2026 Normal (bp)"))
+    assert read_market(rates, path).values.size == len(rates) + 4
     with pytest.raises(InputError, match="titled as normal"):
         read_market(rates, path, vol_type="black")
+    for other in ("(bp/day)", "ATM+100 (bp)"):
+        path.write_text(text.replace("(bp)", other))
+        with pytest.raises(InputError, match="annual, unshifted, at-the-money"):
+            read_market(rates, path)
 
 
 def test_a_hole_in_the_matrix_is_named():

@@ -1,17 +1,25 @@
 """Swaption volatilities laid out with expiries down and tenors across."""
 
+import contextlib
 import datetime
+import itertools
 import re
 from collections.abc import Mapping
 
 from aad_models.errors import InputError, warn
 from aad_risk.conventions import Convention
+from aad_risk.reading.days import given_date
 from aad_risk.reading.numbers import Numbers
 from aad_risk.reading.sheets import TITLE_ROWS, Sheet
 from aad_risk.reading.words import UNITS, as_tenor, curve_named, squeezed
 
 # No Black volatility of a swap rate is this low, and few normal ones are as high.
 _LARGEST_NORMAL = 0.03
+_DATE = re.compile(r"\b(?:\d{1,4}[-/. ](?:\d\d?|[A-Za-z]{3,9})[-/. ]\d{1,4}|[A-Za-z]{3,9} \d\d?, \d{4}|20\d{6})\b")
+# Words in a title that mean some other volatility than ours.
+_OTHER_KINDS = re.compile(
+    r"\b(caps?|caplet|floor|shift(ed)?|premium|daily)\b|(/|\bper|\ba) ?day\b|atm ?[-+] ?\d+(?![\d/.-])"
+)
 
 
 def _header(sheet: Sheet) -> int | None:
@@ -40,12 +48,17 @@ def check_title(
 ) -> None:
     """Warn if the grid's title names another currency or date than those that it is read for."""
     title, name = " ".join(_above(sheet)), curve_named(curve or "", conventions)
-    currencies = {terms.currency for terms in conventions.values()} & set(re.findall("[A-Z]+", title.upper()))
-    if name and currencies and conventions[name].currency not in currencies:
-        warn(f"{sheet.name} is read for {name}, but its title says {', '.join(sorted(currencies))}")
-    dates = re.findall(r"\d{4}-\d\d-\d\d", title)
-    if day and dates and str(day) not in dates:
-        warn(f"{sheet.name} is read for {day}, but its title says {dates[0]}")
+    # Both halves of a curve's name tell its currency: EUR and EURIBOR.
+    currency_of = {word: terms.currency for each, terms in conventions.items() for word in each.upper().split("-")[:2]}
+    said = [word for word in re.findall("[A-Z]+", title.upper()) if word in currency_of]
+    if name and said and conventions[name].currency not in map(currency_of.get, said):
+        warn(f"{sheet.name} is read for {name}, but its title says {said[0]}")
+    readings = {}
+    for text, day_first in itertools.product(_DATE.findall(title), (True, False)):
+        with contextlib.suppress(InputError):
+            readings[given_date(text, day_first)] = text
+    if day and readings and day not in readings:
+        warn(f"{sheet.name} is read for {day}, but its title says {next(iter(readings.values()))}")
 
 
 def listed_grid(sheet: Sheet, unit: str | None, vol_type: str | None) -> Sheet:
@@ -55,9 +68,10 @@ def listed_grid(sheet: Sheet, unit: str | None, vol_type: str | None) -> Sheet:
     corner = next(i for i, cell in enumerate(header) if as_tenor(cell)) - 1
     title = " ".join([*_above(sheet), header[corner]]).lower()
     said = set(re.findall(r"[a-z]+|%", title.replace("log-normal", "lognormal")))
-    if said & {"cap", "caps", "caplet", "floor", "shifted", "shift", "premium"}:
+    if _OTHER_KINDS.search(title.replace("_", " ")):
         raise InputError(
-            f"{sheet.name} is titled {title.strip()!r:.80}; a grid must hold unshifted swaption volatilities"
+            f"{sheet.name} is titled {title.strip()!r:.80}; "
+            "a grid must hold annual, unshifted, at-the-money swaption volatilities"
         )
     units = {UNITS[word] for word in said & UNITS.keys()}
     unit = units.pop() if len(units) == 1 else unit

@@ -113,8 +113,10 @@ class _Reader:
             raise InputError("only a future takes a convexity adjustment")
         advice = "add a unit column, or give --unit (unit= in Python)"
         value, shift = numbers.rate("quote", text, unit, self._given.unit, advice), 0.0
-        if instrument == "swaption_black_vol" and row.text("shift"):
+        if instrument in ("swaption_black_vol", "cds_option_vol") and row.text("shift"):
             shift = numbers.rate("shift", row.text("shift"), units["shift"], unit or self._given.unit, advice)
+            if shift and instrument == "cds_option_vol":
+                raise InputError("a CDS option's volatility takes no shift")
             if shift and not 5e-4 <= shift <= 0.2:
                 raise InputError(f"the shift is {shift:.4%}; a bare shift is in the quote's unit, so write it as in 2%")
         return value, shift
@@ -212,5 +214,5 @@ def read_market(
     problems.check()
     assert today is not None
     instruments = Instruments(today, quotes, given.conventions)
-    warn_of_odd_quotes(instruments.quotes)
+    warn_of_odd_quotes(instruments.quotes, today)
     return Market(instruments)

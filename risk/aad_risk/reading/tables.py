@@ -11,7 +11,7 @@ from aad_risk.reading.words import UNITS, squeezed
 # Headings of columns that only describe a row.
 _DESCRIPTIVE = re.compile(
     r"(comment|note|remark|desc|description|book|desk|portfolio|strategy|trader|owner|user|entity|broker|source|ticker"
-    r"|ric|isin|cusip|bid|ask|offer|time|timestamp|updated|tradedate|pv|npv|mtm|dv01|pv01|unnamed\d*)s?"
+    r"|ric|isin|cusip|bid|ask|offer|time|timestamp|updated|tradedate|pv|npv|mtm|dv01|pv01)s?"
 )
 
 
@@ -62,14 +62,22 @@ class Table:
         for i in (self.columns[field] for field in fields if field in self.columns):
             yield from (cells[i] for _, cells in self._body if i < len(cells))
 
+    def currency(self, field: str) -> str:
+        """The one in a column's heading, as in "Notional (EUR)"; empty if there is none."""
+        found = re.search(r"[(\[]\s*(?:IN )?(USD|EUR|GBP)[)\]]", self.header[self.columns[field]].upper())
+        return found[1] if found else ""
+
     def warn_of_unread(self, consequence: str) -> None:
         """Name the columns that hold something, are not read, and might have changed a value."""
-        unread = [
-            repr(heading)
-            for i, heading in enumerate(self.header)
-            if heading and i not in self.columns.values() and not _DESCRIPTIVE.fullmatch(_heading(heading)[0])
-            if any(i < len(cells) and cells[i] not in ("", heading) for _, cells in self._body)
-        ]
+        # In text, a row that is wider than the header is refused.
+        width, unread = 0 if self.sheet.delimiter else max((len(cells) for _, cells in self._body), default=0), []
+        for i, heading in enumerate(self.header + [""] * (width - len(self.header))):
+            name = _heading(heading)[0]
+            # A first column with no heading numbers the rows.
+            if i in self.columns.values() or _DESCRIPTIVE.fullmatch(name) or (not i and name in ("", "unnamed0")):
+                continue
+            if any(i < len(cells) and cells[i] not in ("", heading) for _, cells in self._body):
+                unread.append(repr(heading) if heading else f"number {i + 1}")
         if unread:
             columns = f"column {unread[0]:.60} is" if len(unread) == 1 else f"columns {', '.join(unread):.400} are"
             warn(f"{self.sheet.name}: the {columns} not read; {consequence}")

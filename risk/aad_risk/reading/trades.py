@@ -37,12 +37,14 @@ def _rate(row: Record, numbers: Numbers) -> float | None:
     return rate
 
 
-def _is_short(row: Record, kind: str) -> bool:
+def _is_short(row: Record, kind: str, side: str) -> bool:
     """From the position, or from a Buy/Sell column that stands beside the side."""
     columns, said = row.table.columns, {}
     for field in ("position", "buysell"):
         if row.text(field) and columns[field] != columns["side"]:
             said[field] = words.keyword("position", row.text(field), _POSITIONS) == "short"
+    if kind == "cds" and "buysell" in said and said.pop("buysell") != (side == "sell"):
+        raise InputError(f"its side is {side}, but it is also marked {row.text('buysell')!r}")
     if len(set(said.values())) > 1:
         raise InputError(f"its position is {row.text('position')!r}, but it is also marked {row.text('buysell')!r}")
     if said.get("buysell") and "position" not in said and kind not in ("swaption", "bermudan"):
@@ -53,7 +55,7 @@ def _is_short(row: Record, kind: str) -> bool:
     return any(said.values())
 
 
-def _trade(place: str, row: Record, days: Days, numbers: Numbers) -> Trade:
+def _trade(place: str, row: Record, days: Days, numbers: Numbers, currency: str) -> Trade:
     row.check_width()
     kind = words.keyword("type", row.needed("type"), _TYPES)
     side = words.keyword("side", row.needed("side"), _CREDIT_SIDES if kind.startswith("cds") else _RATE_SIDES)
@@ -73,10 +75,10 @@ def _trade(place: str, row: Record, days: Days, numbers: Numbers) -> Trade:
         start=None if start.lower() in ("", "spot") else days.day_or_tenor("start", start),
         end=days.day_or_tenor("end", row.needed("end")),
         rate=_rate(row, numbers),
-        short=_is_short(row, kind),
+        short=_is_short(row, kind, side),
         counterparty=row.text("counterparty"),
         month_ends=words.keyword("roll", row.text("roll") or "none", _ROLLS) == "eom",
-        currency=row.text("currency").upper(),
+        currency=row.text("currency").upper() or currency,
         source=place,
     )
 
@@ -93,12 +95,12 @@ def read_trades(source: Source, sheet: str | None, day_first: bool | None, probl
     table.warn_of_unread("every trade is live, and follows its curve's conventions")
     days = Days(table.texts("start", "end"), day_first)
     numbers = Numbers(table.texts("notional", "rate"), chosen.delimiter)
-    trades, places = [], dict[str, str]()
+    trades, places, currency = [], dict[str, str](), table.currency("notional")
     for place, row in table.records():
         with problems.at(place, row.text("id")):
             if (first := places.setdefault(row.needed("id"), place)) != place:
                 raise InputError(f"that id is already used in {first}")
-            trades.append(_trade(place, row, days, numbers))
+            trades.append(_trade(place, row, days, numbers, currency))
     if not trades and not problems:
         raise InputError(f"{chosen.name} has no trades")
     return trades
