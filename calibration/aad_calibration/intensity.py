@@ -32,6 +32,9 @@ from aad_models.rates.swaption_market import Vols
 Model = TypeVar("Model", bound=LinearDrift)
 Fitted = TypeVar("Fitted", bound=Parametric)
 _TOLERANCE, _MOST_GRIDS = 1e-11, 8
+# A forward rate may jump at a node, and the model's rate cannot. With one step of drift it overshoots at every later
+# node in turn. So this first part of each interval has a step of its own, which takes the rate to its new level.
+_RAMP = 0.125
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,15 +60,22 @@ class CdsOptionQuotes(Parametric):
         checks.settle(self, options=book)
 
 
+def _with_inner(nodes: Vector, fraction: float) -> Vector:
+    """The nodes and, before each, the time that is this far into its interval."""
+    return np.column_stack([nodes - (1.0 - fraction) * np.diff(nodes, prepend=0.0), nodes]).ravel()
+
+
 class _Bonds(CostlyEquations):
-    """The model's zero rate less the curve's, at each of the curve's nodes."""
+    """The model's zero rate less the curve's: at the curve's nodes and, if it has two steps for each, half-way."""
 
     def __init__(self, curve: Curve, guess: LinearDrift, method: Pde, more_times: Iterable[Vector] = ()) -> None:
         self.subject, self.unknowns, self.quotes = f"the {type(guess).__name__} model", (guess.level,), curve
-        self.labels = [f"{curve.name} at {time:.3g}y" for time in curve.times]
-        self._curve, self._timeline = curve, strip_timeline(guess, [curve.times, *more_times])
+        one_step = getattr(guess, guess.level).ends.size == curve.times.size
+        self._times = times = curve.times if one_step else _with_inner(curve.times, 0.5)
+        self.labels = [f"{curve.name} at {time:.3g}y" for time in times]
+        self._curve, self._timeline = curve, strip_timeline(guess, [times, *more_times])
         self._dates = self._timeline.times[::-1]
-        self._nodes = np.searchsorted(self._dates, curve.times)
+        self._nodes = np.searchsorted(self._dates, times)
         checks.instance("method", method, Pde)
         # One grid for every iteration, or the residuals would jump.
         self._given, self._grid = method, method.grid(guess, self._timeline)
@@ -93,16 +103,16 @@ class _Bonds(CostlyEquations):
         return Strip(model, self._method, self._timeline, [], np.empty((0, 0)))
 
     def residual(self, model: Parametric) -> Vector:
-        times = self._curve.times
+        times = self._times
         return (self._curve.log_discount(times) - np.log(self._strip(model).bonds[self._nodes])) / times  # type: ignore[no-any-return]
 
     def quotes_b(self, gradient: Gradient) -> None:
-        times = self._curve.times
+        times = self._times
         self._curve.log_discount_b(times, 1.0 / times, gradient, np.arange(times.size))
 
     def _bonds_b(self, strip: Strip, weights: Vector) -> Vector:
         bonds_b = np.zeros(self._dates.size)
-        bonds_b[self._nodes] = -weights[: self._nodes.size] / (strip.bonds[self._nodes] * self._curve.times)
+        bonds_b[self._nodes] = -weights[: self._nodes.size] / (strip.bonds[self._nodes] * self._times)
         return bonds_b
 
     def model_b(self, model: Parametric, weights: Vector, gradient: Gradient) -> None:
@@ -147,22 +157,26 @@ class _BondsAndOptions(_Bonds):
             self._flows[k].amounts_b(self._credit, amounts_b[k, self._places[k]], gradient)
 
 
-def _first_guess(curve: Curve, model: Model) -> Model:
+def _first_guess(curve: Curve, model: Model, between_nodes: bool) -> Model:
     """The drift with which the expected rate passes through the curve's forward rates."""
-    times = np.append(0.0, curve.times)
+    checks.instance("between_nodes", between_nodes, bool, np.bool_)
+    ends = _with_inner(curve.times, _RAMP) if between_nodes else curve.times
+    times = np.append(0.0, ends)
     forwards = -np.diff(curve.log_discount(times)) / np.diff(times)
     if (model.lognormal or isinstance(model, Cir)) and forwards.min() <= 0.0:
         i = int((forwards <= 0.0).argmax())
+        node, nodes = int(curve.times.searchsorted(times[i + 1])), np.append(0.0, curve.times)
         raise InputError(
-            f"the forward rate of {curve.name} from {times[i]:.3g}y to {times[i + 1]:.3g}y is {forwards[i]:.4%}, but a "
-            f"{type(model).__name__} rate stays positive; shift the curve, or use a normal model such as HullWhite"
+            f"the forward rate of {curve.name} from {nodes[node]:.3g}y to {nodes[node + 1]:.3g}y is {forwards[i]:.4%}, "
+            f"but a {type(model).__name__} rate stays positive; "
+            "shift the curve, or use a normal model such as HullWhite"
         )
     reversion = model.drift_terms(times)[1]
     if isinstance(model, MeanReverting) and np.abs(reversion).min() < 1e-6:
         raise InputError(
             "with no reversion the mean has no effect, so it cannot be fitted; use HoLee or BlackDermanToy"
         )
-    rates = np.interp(curve.times, 0.5 * (times[:-1] + times[1:]), forwards)
+    rates = forwards if between_nodes else np.interp(ends, 0.5 * (times[:-1] + ends), forwards)
     states = np.append(
         model.initial_state(), np.log(rates) - 0.5 * model.moments(times)[1][1:] if model.lognormal else rates
     )
@@ -172,27 +186,38 @@ def _first_guess(curve: Curve, model: Model) -> Model:
         if isinstance(model, MeanReverting)
         else level
     )
-    return dataclasses.replace(model, fitted_until=curve.times[-1], **{model.level: Piecewise(curve.times, level)})  # type: ignore[arg-type]
+    return dataclasses.replace(model, fitted_until=curve.times[-1], **{model.level: Piecewise(ends, level)})  # type: ignore[arg-type]
 
 
-def calibrate_drift(curve: Fit[Curves] | Curves, model: Model, method: Pde | None = None) -> Fit[Model]:
-    """`model` with a step of its `mean` or `drift` for each node of `curve`, such that it returns that curve there."""
+def calibrate_drift(
+    curve: Fit[Curves] | Curves, model: Model, method: Pde | None = None, *, between_nodes: bool = True
+) -> Fit[Model]:
+    """`model` with the steps of its `mean` or `drift` that return `curve` at its nodes, and half-way between them.
+
+    Without `between_nodes` it has one step for each node, as in the paper, and can zigzag between them.
+    """
     earlier = as_fit(curve)
     checks.instance("the first argument's model", earlier.model, Curves)
     checks.instance("model", model, LinearDrift)
-    guess = _first_guess(earlier.model.discounting, model)
+    guess = _first_guess(earlier.model.discounting, model, between_nodes)
     equations = _Bonds(earlier.model.discounting, guess, Pde() if method is None else method)
     fitted = equations.solve(guess, "check the curve, and that the model's initial rate is near its first")
     return Fit(fitted, (*earlier.stages, Stage(equations, fitted, RefinedLink)))
 
 
 def calibrate_intensity(
-    credit: Fit[Credit] | Credit, quotes: CdsOptionQuotes, model: LinearDrift, method: Pde | None = None
+    credit: Fit[Credit] | Credit,
+    quotes: CdsOptionQuotes,
+    model: LinearDrift,
+    method: Pde | None = None,
+    *,
+    between_nodes: bool = True,
 ) -> Fit[StochasticCredit]:
     """The intensity `model` fitted to the survival curve of `credit` and, with a volatility step each, to `quotes`.
 
     Its initial intensity and reversion are kept; its `mean` or `drift` and its `vols` are replaced. Value products
     with the same `Pde(bounds=..., time_step=...)` if the fitted instruments are to reprice to rounding.
+    `between_nodes` is as in `calibrate_drift`.
     """
     earlier = as_fit(credit)
     checks.instance("the quotes", quotes, CdsOptionQuotes)
@@ -209,7 +234,7 @@ def calibrate_intensity(
     spans, damped = np.array([2.0 * book.expiry, np.maximum(book.tenor, 0.1)]), np.empty((2, book.expiry.size))
     decay_integral(reversion, spans.ravel(), damped.ravel())
     vols = Piecewise(book.expiry, vol / (np.sqrt(damped[0] / spans[0]) * damped[1] / spans[1]))
-    guess = _first_guess(hazard, dataclasses.replace(model, vols=vols))  # type: ignore[call-arg]
+    guess = _first_guess(hazard, dataclasses.replace(model, vols=vols), between_nodes)  # type: ignore[call-arg]
     equations = _BondsAndOptions(market, quotes, guess, Pde() if method is None else method)
     start = StochasticCredit(market.credit.curve, guess, market.credit.recovery, hazard.name)
     advice = "check those quotes; a volatility far below an earlier expiry's cannot be reached, so raise or remove it"

@@ -81,7 +81,8 @@ def gamma(
     """The change of every sensitivity as the block `to` moves along `direction`: by default, all its entries together.
 
     It is a central difference of adjoint gradients, on the same grid and random numbers, over ± `size`: by default
-    0.1% of the block's largest entry. Give `MonteCarlo` a `smoothing`, or only paths at a kink will count.
+    0.1% of the block's largest entry. For an American option that is 3%, except to the spot, since its gradient ripples
+    as the boundary crosses nodes. Give `MonteCarlo` a `smoothing`, or only paths at a kink will count.
     """
     blocks = blocks_of(model, product)
     checks.choice("to", to, blocks)
@@ -89,7 +90,8 @@ def gamma(
     direction = checks.array("direction", direction, min(np.ndim(direction), 3))
     if direction.shape not in ((), values.shape):
         raise InputError(f"{to} has shape {values.shape}, but the direction has {direction.shape}")
-    size = 1e-3 * max(np.abs(values).max(), 1e-2) if size is None else checks.positive("size", size)
+    fraction = 0.03 if getattr(product, "style", None) == "american" and to != "spot" else 1e-3
+    size = fraction * max(np.abs(values).max(), 1e-2) if size is None else checks.positive("size", size)
     pinned = (method or Analytic()).pinned(model, product)
     up, down = (
         greeks(*shifted(model, product, {to: values + step * direction}), pinned).sensitivities

@@ -83,7 +83,9 @@ def test_the_fitted_instruments_have_only_their_own_risk():
 
 
 @pytest.mark.parametrize("model", [BlackKarasinski(0.02, 0.05, 0, 0), Vasicek(0.02, 0.1, 0, 0)])
-def test_quote_risk_equals_recalibration(model):
+def test_quote_risk_equals_recalibration(model, monkeypatch):
+    # The risk to the recovery is 1e-4 of the largest, so its differences need tighter fits than users do.
+    monkeypatch.setattr("aad_calibration.intensity._TOLERANCE", 5e-14)
     options = [CdsOption(Cds.regular(expiry, 5, 0.015 + 0.001 * expiry)) for expiry in (0.5, 1, 2)]
     quotes = (
         RATES,
@@ -97,7 +99,7 @@ def test_quote_risk_equals_recalibration(model):
 
     fit = calibrate(*quotes)
     risk = fit.quote_risk(greeks(fit.model, product, pde).sensitivities)
-    assert_quote_risk(risk, lambda *moved: price(calibrate(*moved).model, product, pde).value, quotes)
+    assert_quote_risk(risk, lambda *moved: price(calibrate(*moved).model, product, pde).value, quotes, size=3e-6)
 
 
 @pytest.mark.parametrize(
@@ -189,3 +191,26 @@ def test_one_name_in_a_basket_is_its_cds_whatever_follows_the_maturity():
 def test_an_option_refuses_a_refund_of_accrued_premium():
     with pytest.raises(InputError, match="no accrued premium"):
         CdsOption(Cds.regular(1, 5, 0.01, accrued=0.2))
+
+
+@pytest.mark.parametrize("model", [BlackKarasinski(0.015, 0.1, 0, 0), Vasicek(0.01, 0.1, 0, 0)])
+def test_a_fitted_intensity_follows_the_curve_between_its_nodes(model):
+    credit = bootstrap_hazard(ZeroCurve.flat(0.03), spreads({1: 60, 2: 80, 3: 100, 5: 140, 7: 160}))
+    options = CdsOptionQuotes([CdsOption(Cds.regular(1, 5, 0.016))], SwaptionVols([1], [0.5], kind="black"))
+    fit, cds = calibrate_intensity(credit, options, model), Cds.regular(0, 4.25, 0.01)
+    ours, exact = greeks(fit.model, cds, Pde()), greeks(credit.model, cds)
+    assert ours.value == pytest.approx(exact.value, abs=1e-4)
+    ladders = (
+        each.quote_risk(result.sensitivities)["hazard quotes"] for each, result in [(fit, ours), (credit, exact)]
+    )
+    assert_close(*ladders, 0.02)
+
+
+@pytest.mark.parametrize("model", [HoLee(0.003, 0, 0.01), BlackKarasinski(0.003, 0.1, 0, 0.25)])
+def test_a_fitted_short_rate_follows_a_steep_curve_on_any_grid(model):
+    curve = ZeroCurve([0.1, 0.25, 0.5, 1, 2, 5, 30], [0.003, 0.0065, 0.011, 0.017, 0.023, 0.0225, 0.019])
+    fitted = calibrate_drift(curve, model).model
+    for time in (0.6, 1.3, 4.4):
+        assert -np.log(price(fitted, Bond.zero(time), Pde()).value) / time == pytest.approx(
+            curve.zero_rate(time), abs=5e-4
+        )

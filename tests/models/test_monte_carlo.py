@@ -380,3 +380,12 @@ def test_the_libor_formula_and_paths_agree_on_two_curves(strike):
 def test_square_root_paths_that_reach_zero_are_refused():
     with pytest.raises(InputError, match=r"Feller's bound.*use Pde"):
         greeks(Cir(0.02, 0.1, 0.02, 0.3), Bond.zero(10), MonteCarlo())
+
+
+def test_libor_volatilities_with_knots_off_the_dates_are_integrated():
+    curve, cap = ZeroCurve.flat(0.03), Cap.regular(2, 3, 0.03, frequency=1)
+    model = LiborMarket(curve, np.arange(6.0), Piecewise([0.2, 0.3, 0.5, 1.5, 5], [0.5, 0.3, 0.4, 0.2, 0.1]))
+    mean_square = np.dot([0.2, 0.1, 0.2, 1.0, 0.5], model.vols.values**2) / 2
+    flat = price(replace(model, vols=np.sqrt(mean_square)), cap)
+    assert assert_adjoint(model, cap).value == pytest.approx(flat.value, rel=1e-12)
+    assert_adjoint(model, cap, MonteCarlo(512))

@@ -33,6 +33,7 @@ from aad_models import (
     Swaption,
     Vasicek,
     ZeroCurve,
+    gamma,
     greeks,
     price,
 )
@@ -283,3 +284,26 @@ def test_exercise_takes_the_floating_period_that_goes_with_the_fixed_one():
         assert moved.after(2 - 3 / 365).floating.start.size == 3
     with pytest.raises(InputError, match=r"at 1\.5 would cut its floating period from 1 to 2"):
         price(model, Bermudan(Swap.regular(1, 5, 0.03, frequency=2, floating_frequency=1)), Pde())
+
+
+def test_an_american_feels_the_forward_rate_between_nodes():
+    model = BlackScholes(100, ZeroCurve([1, 5, 10], [0.03, 0.04, 0.045], interpolation="linear_zero"), 0.2)
+    american, dense = (
+        greeks(model, Option("put", 110, 5, exercise=style), Pde()) for style in ("american", np.arange(1, 401) / 80)
+    )
+    assert american.value == pytest.approx(dense.value, rel=1e-4)
+    assert american.sensitivities["curve"] == pytest.approx(dense.sensitivities["curve"], rel=3e-3)
+
+
+@pytest.mark.parametrize("spot", [85, 100])
+def test_an_americans_volga_is_that_of_a_fine_grid(spot):
+    model, put = BlackScholes(spot, FLAT, 0.25), Option("put", 100, 1, exercise="american")
+    fine = gamma(model, put, Pde(nodes=1601, steps=2000), to="vols", size=0.005)["vols"]
+    # At the money it is near zero, beside a vega of 38; a step of 0.1% misses it by several units.
+    assert gamma(model, put, Pde(), to="vols")["vols"] == pytest.approx(fine, rel=0.01, abs=0.3)
+
+
+def test_a_bond_is_called_at_its_face():
+    model = HullWhite(FLAT, 0.03, 0.01)
+    unit, hundred = (price(model, CallableBond(Bond.regular(10, 0.05, face=f), [2, 3]), Pde()).value for f in (1, 100))
+    assert hundred == pytest.approx(100 * unit)

@@ -59,7 +59,9 @@ def market(as_printed: bool = False) -> tuple[Credit, CdsOptionQuotes]:
 
 def calibrate(credit: Credit, quotes: CdsOptionQuotes, pde: Pde) -> Fit[StochasticCredit]:
     """The paper's model on a market."""
-    return calibrate_intensity(credit, quotes, BlackKarasinski(INTENSITY, REVERSION, 0.0, 0.0), pde)
+    return calibrate_intensity(
+        credit, quotes, BlackKarasinski(INTENSITY, REVERSION, 0.0, 0.0), pde, between_nodes=False
+    )
 
 
 def credit(scale: Scale) -> Case:

@@ -1,15 +1,49 @@
 """Collateral that follows a netting set's value, late and beyond thresholds."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from aad_kernels.arrays import Indices, Vector
+from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_kernels.paths.operations import DIVIDE, MULTIPLY
 from aad_kernels.paths.shapes import POSITIVE
 from aad_models import checks
 from aad_models.parameters import Gradient, Parametric
-from aad_models.simulation.program import ABSENT, Adjoints, Program
+from aad_models.simulation.program import ABSENT, Adjoints, Program, Reverse
+
+
+class Window(NamedTuple):
+    """The value a margin period δ before a date is V - w ΔV with the `chance` (1 + w) / 2, and otherwise V + w ΔV.
+
+    ΔV is its change, payments apart, over the Δ `since` the last date that is more than δ before, and w = √(δ / Δ) is
+    the `share`. So the gap has a Brownian motion's variance and its covariance with V, both of which thresholds feel.
+    That needs no further dates, and has a derivative in δ.
+    """
+
+    since: Indices
+    share: Vector
+    chance: Vector
+
+
+class Uncovered(NamedTuple):
+    """The value after collateral, in today's money, as `cases` [date, case] with their `chances`."""
+
+    cases: Indices
+    chances: Matrix
+    chances_b: Reverse | None = None
+
+    @staticmethod
+    def certain(values: Indices) -> "Uncovered":
+        return Uncovered(values[:, None], np.ones((values.size, 1)))
+
+    def parts(self, program: Program, sign: float) -> Indices:
+        """Each case's positive part or, with a `sign` of -1, its negative part."""
+        return program.shaped(POSITIVE, self.cases[..., None], sign, lazy=True)
+
+    def mean(self, program: Program, parts: Indices) -> Indices:
+        """Over the cases, for each date."""
+        return parts[:, 0] if parts.shape[1] == 1 else program.linear(parts, self.chances, 0.0, self.chances_b)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,32 +75,47 @@ class Collateral(Parametric):
         # The exposure grows as the root of the margin period, so at zero it has no derivative.
         return (*self._sides, "margin_period") if self.margin_period else (*self._sides,)
 
-    def _lagged(self, program: Program, dates: Vector, values: Indices, kept: Indices) -> Indices:
-        """The value a margin period δ before each date, taken as V - √(δ / Δ) ΔV.
-
-        ΔV is its change, payments apart, over the Δ since the last date that is about δ or more before. That has the
-        right variance, needs no further dates, and has a derivative in δ.
-        """
-        own = np.arange(dates.size)
-        since = np.maximum(dates.searchsorted(dates - 0.95 * self.margin_period) - 1, 0)
+    def window(self, dates: Vector) -> Window:
+        """For each date. The margin on δ keeps dates that are exactly δ apart off the edge."""
+        since = np.maximum(dates.searchsorted(dates - 1.02 * self.margin_period) - 1, 0)
         share = np.append(0.0, np.sqrt(self.margin_period / (dates - dates[since])[1:]))
+        return Window(since, share, np.minimum(0.5 * (1.0 + share), 1.0))
+
+    def uncovered(
+        self, program: Program, dates: Vector, values: Indices, kept: Indices, deflators: Indices
+    ) -> Uncovered:
+        """The values less the collateral held. `kept` is each one's part that outlasts the next date."""
+        if not self.margin_period:
+            return Uncovered.certain(self._less_held(program, values, values, deflators))
+        _, share, chance = window = self.window(dates)
+        lagged = self._lagged(program, window, values, kept)
+        slopes = np.where(share < 1.0, share / (4.0 * self.margin_period), 0.0)
+
+        def chances_b(adjoints: Adjoints, gradient: Gradient) -> None:
+            gradient["margin_period"][:, 0] += (adjoints.loadings[..., 0] - adjoints.loadings[..., 1]) @ slopes
+
+        cases = np.column_stack([self._less_held(program, values, own, deflators) for own in lagged])
+        return Uncovered(cases, np.column_stack([chance, 1.0 - chance]), chances_b)
+
+    def _lagged(self, program: Program, window: Window, values: Indices, kept: Indices) -> Indices:
+        """The two cases [case, date] of the value a margin period before."""
+        own, (since, share, _) = np.arange(values.size), window
         steps = own[:, None] - np.arange((own - since).max())
         inside = steps > since[:, None]
         ends = np.hstack([np.where(inside, values[steps], ABSENT), np.where(inside, kept[steps - 1], ABSENT)])
-        signs = np.repeat([-1.0, 1.0], steps.shape[1])
+        change, signed = program.linear(ends, np.repeat([1.0, -1.0], steps.shape[1])), np.array([-share, share])
 
         def lag_b(adjoints: Adjoints, gradient: Gradient) -> None:
-            gradient["margin_period"][:, 0] += adjoints.loadings[..., 1:] @ signs @ share / (2.0 * self.margin_period)
+            share_b = (adjoints.loadings[..., 1] * signed).sum(axis=(1, 2))
+            gradient["margin_period"][:, 0] += share_b / (2.0 * self.margin_period)
 
-        loadings = np.column_stack([np.ones(dates.size), share[:, None] * signs])
-        return program.linear(np.column_stack([values, ends]), loadings, 0.0, lag_b)
+        sources, loadings = (
+            np.array([np.column_stack([values, change])] * 2),
+            np.dstack([np.ones(signed.shape), signed]),
+        )
+        return program.linear(sources, loadings, 0.0, lag_b)
 
-    def uncovered(self, program: Program, dates: Vector, values: Indices, kept: Indices, deflators: Indices) -> Indices:
-        """The values less the collateral held, in today's money.
-
-        `kept` is each one's part that outlasts the next date.
-        """
-        lagged = self._lagged(program, dates, values, kept) if self.margin_period else values
+    def _less_held(self, program: Program, values: Indices, lagged: Indices, deflators: Indices) -> Indices:
         nominal, sources, signs = program.binary(DIVIDE, lagged, deflators), [values], [1.0]
         for name, sign in self._sides.items():
 
@@ -78,7 +127,7 @@ class Collateral(Parametric):
                 POSITIVE,
                 nominal[:, None],
                 sign * (1.0 - 1e-14),
-                np.full(dates.size, -getattr(self, name)),
+                np.full(values.size, -getattr(self, name)),
                 1.0,
                 threshold_b,
             )

@@ -9,10 +9,9 @@ import numpy as np
 
 from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_kernels.paths.operations import DIVIDE, MULTIPLY
-from aad_kernels.paths.shapes import POSITIVE
 from aad_models import checks
 from aad_models.cva.cash_flows import CashFlows, Parts, PathValues
-from aad_models.cva.collateral import Collateral
+from aad_models.cva.collateral import Collateral, Uncovered
 from aad_models.cva.model import CreditPaths
 from aad_models.cva.options import option_values
 from aad_models.errors import InputError
@@ -27,10 +26,11 @@ from aad_models.simulation.program import ABSENT, Adjoints, Program
 
 
 class CvaRows(NamedTuple):
-    """The adjustment on each path, and for each date the uncovered value and its positive part, in today's money."""
+    """The adjustment on each path, the `uncovered` value, its positive `parts`, and their mean on each date."""
 
     cva: int
-    values: Indices
+    uncovered: Uncovered
+    parts: Indices
     exposures: Indices
 
 
@@ -128,19 +128,20 @@ class Cva(Parametric):
                 for rows, row in zip(into, self._held(program, i, position_sign(option.position), parts), strict=True):
                     rows.append(row)
         net = np.array([program.sum([(row, 1.0) for row in rows]) for rows in values])
+        uncovered = Uncovered.certain(net)
         if self.collateral:
             kept = program.linear(np.column_stack([net, program.linear(_padded(paid), 1.0)]), np.array([1.0, -1.0]))
-            net = self.collateral.uncovered(program, self.times, net, kept, deflators[steps])
-        exposures, survival = program.shaped(POSITIVE, net[:, None], lazy=True), paths.survival[steps]
+            uncovered = self.collateral.uncovered(program, self.times, net, kept, deflators[steps])
+        positive, survival = uncovered.parts(program, 1.0), paths.survival[steps]
+        exposures = uncovered.mean(program, positive)
         defaults = program.linear(np.column_stack([survival[:-1], survival[1:]]), np.array([1.0, -1.0]), lazy=True)
         loss = program.linear(program.binary(MULTIPLY, defaults, exposures[1:])[None], 1.0)
 
         def recovery_b(adjoints: Adjoints, gradient: Gradient) -> None:
             gradient[credit.recovery_name] -= adjoints.loadings[:, 0]
 
-        return CvaRows(
-            int(program.linear(loss[None], np.array([1.0 - credit.recovery]), 0.0, recovery_b)[0]), net, exposures
-        )
+        adjustment = program.linear(loss[None], np.array([1.0 - credit.recovery]), 0.0, recovery_b)
+        return CvaRows(int(adjustment[0]), uncovered, positive, exposures)
 
     def _held(self, program: Program, trade: int, sign: float, parts: Parts) -> list[int]:
         def reverse(adjoints: Adjoints, gradient: Gradient) -> None:

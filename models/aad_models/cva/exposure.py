@@ -5,8 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aad_kernels.arrays import Vector
-from aad_kernels.paths.shapes import POSITIVE
+from aad_kernels.arrays import Matrix, Vector
 from aad_models import checks
 from aad_models.cva.cva import Cva
 from aad_models.cva.model import RatesAndCredit
@@ -42,9 +41,18 @@ class Exposure:
 def _write(model: RatesAndCredit, cva: Cva, method: Sampled) -> Outputs:
     paths = method.simulate(model, cva.dates(model))
     rows = cva.rows(paths)
-    return Outputs(
-        paths.program, [rows.cva], [*rows.exposures, *paths.program.shaped(POSITIVE, rows.values[:, None], -1.0)]
-    )
+    negative = rows.uncovered.mean(paths.program, rows.uncovered.parts(paths.program, -1.0))
+    cases = rows.parts.ravel() if rows.parts.shape[1] > 1 else ()
+    return Outputs(paths.program, [rows.cva], [*rows.exposures, *negative, *cases])
+
+
+def _quantiles(cva: Cva, samples: Matrix, quantile: float) -> Vector:
+    """Of the exposure on each date. Under a margin period the paths are shared out between its two cases."""
+    count, paths = cva.times.size, samples.shape[1]
+    if not (cva.collateral and cva.collateral.margin_period):
+        return np.quantile(samples[:count], quantile, axis=1)
+    first = np.arange(paths) < paths * cva.collateral.window(cva.times).chance[:, None]
+    return np.quantile(np.where(first, samples[2 * count :: 2], samples[2 * count + 1 :: 2]), quantile, axis=1)
 
 
 def exposure(model: RatesAndCredit, cva: Cva, method: Sampled, *, quantile: float = 0.95) -> Exposure:
@@ -56,7 +64,9 @@ def exposure(model: RatesAndCredit, cva: Cva, method: Sampled, *, quantile: floa
     with np.errstate(all="ignore"):
         found = method.run(functools.partial(_write, model, cva), blocks_of(model, cva))
     check_finite(found.result)
-    pfe = np.quantile(found.samples[:count], quantile, axis=1)
+    pfe = _quantiles(cva, found.samples, quantile)
     # Today every path is the same, and batches differ only by the noise of their regressions.
     pfe[0] = found.means[0]
-    return Exposure(found.result, cva.times, found.means[:count], found.errors[:count], found.means[count:], pfe)
+    return Exposure(
+        found.result, cva.times, found.means[:count], found.errors[:count], found.means[count : 2 * count], pfe
+    )

@@ -1,5 +1,7 @@
 """One asset. The state is the logarithm of its price."""
 
+import itertools
+import math
 from abc import abstractmethod
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
@@ -19,6 +21,8 @@ from aad_models.simulation.step_vols import StepVols
 
 if TYPE_CHECKING:
     from aad_models.simulation.method import Sampled
+
+_CUTS_A_YEAR, _MOST_CUTS = 52, 32
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +78,13 @@ class Asset(PdeModel):
         gradient["spot"] += state_b / self.spot
 
     def knots(self) -> Vector:
-        return np.concatenate([super().knots(), self.curve.discounting.times[:-1]])
+        curve = self.curve.discounting
+        if curve.interpolation == "log_linear":
+            return np.concatenate([super().knots(), curve.times[:-1]])
+        # The forward rate moves between the nodes, and early exercise feels that.
+        spans = itertools.pairwise([0.0, *curve.times.tolist()])
+        cuts = (np.linspace(a, b, 1 + min(math.ceil((b - a) * _CUTS_A_YEAR), _MOST_CUTS))[1:] for a, b in spans)
+        return np.concatenate([super().knots(), *cuts])
 
     def state_range(self, horizon: float, width: float) -> tuple[float, float]:
         knots, start = self.knots(), self.initial_state()

@@ -165,13 +165,18 @@ class BondOption(_FlowProduct):
 
 @dataclass(frozen=True, eq=False)
 class CallableBond(_FlowProduct):
-    """`bond`, which its issuer may redeem at `call_times` (years) for `call_price`, after any coupon due then."""
+    """`bond`, which its issuer may redeem at `call_times` (years) for `call_price`, after any coupon due then.
+
+    The price is an amount, and by default the bond's face.
+    """
 
     bond: Bond
     call_times: Vector
-    call_price: float | Vector = 1.0
+    call_price: float | Vector = None  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
+        checks.instance("bond", self.bond, Bond)
+        checks.settle(self, call_price=self.bond.face if self.call_price is None else self.call_price)
         _exercises(self.bond, self.call_times, self.call_price)
 
     def _terms(self, defaultable: bool) -> tuple[Contingent, FlowTerms]:

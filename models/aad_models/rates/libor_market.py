@@ -14,11 +14,12 @@ from aad_models import checks
 from aad_models.curves import Curve, Curves
 from aad_models.errors import InputError
 from aad_models.parameters import Gradient, Parametric, Piecewise, Term, one_row, term
+from aad_models.rates.rate_deviations import RateDeviations
 from aad_models.rates.swap_book import Legs
 from aad_models.rates.swaption import SwaptionBook
 from aad_models.rates.swaption_market import BlackSwaptions, OptionBook
 from aad_models.simulation.code import aligned
-from aad_models.simulation.paths import Paths, Portfolios, by_group
+from aad_models.simulation.paths import Paths, Portfolios
 from aad_models.simulation.program import ABSENT, Adjoints, Source
 
 if TYPE_CHECKING:
@@ -81,26 +82,29 @@ class LiborMarket(Parametric):
             )
         return found
 
-    def _scales(self, steps: int) -> tuple[Indices, Matrix, Matrix]:
-        """For each step and rate, the piece of `vols` and √Δt if the rate is alive; and the loadings."""
-        waits = self.times[:-1] - self.times[:steps, None]
-        pieces = Piecewise.of(self.vols).ends[:-1].searchsorted(waits - 1e-9)
-        loadings = np.ones((waits.shape[1], 1)) if self.loadings is None else self.loadings
-        return pieces, (waits > 0.0) * np.sqrt(np.diff(self.times))[:steps, None], loadings  # type: ignore[return-value]
+    @property
+    def _loadings(self) -> Matrix:
+        return np.ones((self.times.size - 1, 1)) if self.loadings is None else self.loadings
+
+    @cached_property
+    def _known_deviations(self) -> dict[int, RateDeviations]:
+        return {}
+
+    def _deviations(self, steps: int) -> RateDeviations:
+        if steps not in self._known_deviations:
+            self._known_deviations[steps] = RateDeviations(self.times, Piecewise.of(self.vols), steps)
+        return self._known_deviations[steps]
 
     def step_vols(self, steps: int) -> Cube:
         """The standard deviation [step, rate, factor] of each log rate."""
-        pieces, roots, loadings = self._scales(steps)
-        return (Piecewise.of(self.vols).values[pieces] * roots)[:, :, None] * loadings
+        return self._deviations(steps).values[:, :, None] * self._loadings
 
     def step_vols_b(self, seeds: Cube, gradient: Gradient) -> None:
         """Adjoint of `step_vols`, for each row of seeds."""
-        (pieces, roots, loadings), values = self._scales(seeds.shape[1]), Piecewise.of(self.vols).values
-        gradient["vols"] += by_group(
-            (np.einsum("rkif,if->rki", seeds, loadings) * roots).reshape(len(seeds), -1), pieces.ravel(), values.size
-        )
+        deviations = self._deviations(seeds.shape[1])
+        gradient["vols"] += deviations.reverse(np.einsum("rkif,if->rki", seeds, self._loadings))
         if self.loadings is not None:
-            gradient["loadings"] += np.einsum("rkif,ki->rif", seeds, values[pieces] * roots).reshape(len(seeds), -1)
+            gradient["loadings"] += np.einsum("rkif,ki->rif", seeds, deviations.values).reshape(len(seeds), -1)
 
     def swaptions(self, book: SwaptionBook, strikes: Vector | None = None) -> "LiborSwaptions":
         """Value long positions in `book` by Black's formula, on Rebonato's approximation of the volatility."""

@@ -11,11 +11,12 @@ import numpy as np
 from aad_kernels.arrays import Vector
 from aad_kernels.maths.decay import decay_integral
 from aad_models import checks
-from aad_models.parameters import Gradient, Term, term
+from aad_models.parameters import Gradient, Piecewise, Term, term
 from aad_models.pde.model import BondTerms, Coefficients, ShortRateModel
 
 # Far above any rate that leaves a value, and far below overflow.
 _LARGEST_LOG_RATE = 50.0
+_RAMP_CUTS = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +49,16 @@ class LinearDrift(ShortRateModel):
 
     def initial_state_b(self, state_b: float, gradient: Gradient) -> None:
         gradient["initial"] += state_b / self.initial if self.lognormal else state_b
+
+    def knots(self) -> Vector:
+        level = getattr(self, self.level)
+        if not (self.lognormal and self.fitted_until < checks.MAX_YEARS and isinstance(level, Piecewise)):
+            return super().knots()
+        # A fit's short steps of drift are steep. One time step would misjudge how far exp(x) moves over them.
+        lengths = np.diff(level.ends, prepend=0.0)
+        short = np.flatnonzero(4.0 * lengths[:-1] < lengths[1:])
+        cuts = level.ends[short, None] - lengths[short, None] * np.arange(1, _RAMP_CUTS) / _RAMP_CUTS
+        return np.append(super().knots(), cuts)
 
     def drift_terms(self, times: Vector) -> tuple[Vector, Vector]:
         """θ and κ on each interval."""

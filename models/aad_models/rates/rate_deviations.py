@@ -1,0 +1,39 @@
+"""A volatility that is piecewise constant in the time to a rate's reset, integrated over each step."""
+
+import numpy as np
+
+from aad_kernels.arrays import Cube, Matrix, Vector
+from aad_models.parameters import Piecewise
+from aad_models.simulation.paths import by_group
+
+
+class RateDeviations:
+    """`values[k, i]` = √∫ σ(times[i] - t)² dt over the step from times[k], or 0 once rate i has reset."""
+
+    def __init__(self, times: Vector, vols: Piecewise, steps: int) -> None:
+        longest, lengths, knots = times[:-1] - times[:steps, None], np.diff(times)[:steps, None], vols.ends[:-1]
+        shortest, self._vols = longest - lengths, vols.values
+        self._pieces, lowest = knots.searchsorted(longest - 1e-9), knots.searchsorted(shortest + 1e-9)
+        self._across = across = (lowest < self._pieces) & (longest > 0.0)
+        self._roots = ((longest > 0.0) & ~across) * np.sqrt(lengths)
+        self.values = vols.values[self._pieces] * self._roots
+        # A step across knots takes parts of its two outer pieces, and the whole of those between.
+        self._low, self._high, self._spans = lowest[across], self._pieces[across], np.diff(knots, prepend=0.0)
+        self._parts = knots[self._low] - shortest[across], longest[across] - knots[self._high - 1]
+        squares = vols.values**2
+        whole = np.cumsum(squares[:-1] * self._spans)
+        outer = squares[self._low] * self._parts[0] + squares[self._high] * self._parts[1]
+        self.values[across] = np.sqrt(outer + (whole[self._high - 1] - whole[self._low]))
+
+    def reverse(self, values_b: Cube) -> Matrix:
+        """The adjoint of the volatilities, for each row of seeds."""
+        size = self._vols.size
+        vols_b = by_group((values_b * self._roots).reshape(len(values_b), -1), self._pieces.ravel(), size)
+        if self._low.size:
+            seeds = values_b[:, self._across] / np.maximum(self.values[self._across], 1e-150)
+            covered = by_group(seeds, self._low + 1, size) - by_group(seeds, self._high, size)
+            spans_b = by_group(seeds * self._parts[0], self._low, size)
+            spans_b += by_group(seeds * self._parts[1], self._high, size)
+            spans_b[:, :-1] += covered[:, :-1].cumsum(axis=1) * self._spans
+            vols_b += spans_b * self._vols
+        return vols_b
