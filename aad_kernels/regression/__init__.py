@@ -4,6 +4,3 @@ With G = Σ w φ φᵀ, the coefficients are α = G⁻¹ Σ w φ y. Given α_b, 
 O(paths · basis): y_b = w φ·λ, w_b = r φ·λ and φ_b = w (r λ - (φ·λ) α). A function that the others already span is
 dropped from both α and λ, so the adjoint follows the fallback. Only the first `count` paths of a row are fitted.
 """
-
-# A function is dropped if the earlier ones leave less than this share of its square.
-RANK_TOLERANCE = 1e-8

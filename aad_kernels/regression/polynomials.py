@@ -6,9 +6,9 @@ Monomial 0 is 1, and monomial j is monomial terms[j, 0] times the state terms[j,
 
 from aad_kernels.arrays import Cube, Indices, Matrix, Vector, unsigned
 from aad_kernels.jit import inline, kernel
-from aad_kernels.maths.cholesky import cholesky, cholesky_solve
+from aad_kernels.maths.cholesky import cholesky_solve
 from aad_kernels.maths.lanes import Lanes, add_to, lane_numbers, lane_starts, load, splat, store, total, where
-from aad_kernels.regression import RANK_TOLERANCE
+from aad_kernels.regression.gram import factorise_gram
 
 
 @inline
@@ -56,7 +56,7 @@ def polynomial_fit(
             gram[0, i, j] = total(load(work[row + j], 0))
         alpha[i] = total(load(work[row + i + 1], 0))
         row += i + 2
-    cholesky(gram[:1], RANK_TOLERANCE, gram[1:])
+    factorise_gram(gram[0], gram[1])
     cholesky_solve(gram[1], alpha)
 
 

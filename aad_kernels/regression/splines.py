@@ -6,11 +6,11 @@ zero, so the work is done on each cell's powers of t, the place within the cell.
 
 from aad_kernels.arrays import Cube, Matrix, Vector, unsigned
 from aad_kernels.jit import inline, kernel
-from aad_kernels.maths.cholesky import cholesky, cholesky_solve
+from aad_kernels.maths.cholesky import cholesky_solve
 from aad_kernels.maths.elementary import ROUNDER
 from aad_kernels.maths.lane_type import LANES, NARROW
 from aad_kernels.maths.lanes import lane_starts, load, load_narrow, splat, store, turn, where
-from aad_kernels.regression import RANK_TOLERANCE
+from aad_kernels.regression.gram import factorise_gram
 
 REACH = 2.5
 # Six times the coefficient of each power of t, for the four functions on a cell.
@@ -75,7 +75,7 @@ def spline_fit(u: Matrix, weight: Vector, target: Vector, count: int, work: Matr
             for j in range(16):
                 gram[0, cell + i // 4, cell + j // 4] += _PIECES[i] * _PIECES[j] / 36.0 * work[cell, i % 4 + j % 4]
     _from_powers(work, 7, alpha)
-    cholesky(gram[:1], RANK_TOLERANCE, gram[1:])
+    factorise_gram(gram[0], gram[1])
     cholesky_solve(gram[1], alpha)
 
 

@@ -235,8 +235,8 @@ def test_the_modes_agree_on_nearly_collinear_regressors(splines):
         greeks(HULL_WHITE, Script(nearly_the_same_regressors), Regression(4000, splines=splines, tapeless=mode))
         for mode in (False, True)
     )
-    # Rounding alone: each mode solves normal equations that are this badly conditioned, in its own order.
-    assert_close(tapeless.sensitivities.to_vector(), taped.sensitivities.to_vector(), 1e-4)
+    # The rank test leaves a condition number of about 1e8, and each mode rounds in its own order.
+    assert_close(tapeless.sensitivities.to_vector(), taped.sensitivities.to_vector(), 1e-8)
 
 
 @pytest.mark.parametrize("strike", [0.03, 0.05])

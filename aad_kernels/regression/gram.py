@@ -1,0 +1,36 @@
+"""The factorisation of a regression's Gram matrix, which decides the functions that are fitted."""
+
+import math
+
+from aad_kernels.arrays import Matrix
+from aad_kernels.jit import kernel
+
+_RANK_TOLERANCE = 1e-8
+
+
+@kernel
+def factorise_gram(gram: Matrix, root: Matrix) -> None:
+    """L with L Lᵀ = G on the functions that are kept, from G's lower triangle. A dropped function's column is zero.
+
+    Function j is fitted by the earlier ones as Σ c φ, and its pivot is the square that this leaves. It is dropped if
+
+        pivot ≤ tolerance (G_jj + Σ c_k² G_kk).
+
+    The sum bounds the condition number. Against G_jj alone, two small pivots could pass and lose every digit.
+    """
+    for j in range(len(gram)):
+        pivot = size = gram[j, j]
+        for k in range(j):
+            rest = gram[j, k]
+            for m in range(k):
+                rest -= root[j, m] * root[k, m]
+            root[j, k] = rest / root[k, k] if root[k, k] != 0.0 else 0.0
+            pivot -= root[j, k] ** 2
+        # Solve Lᵀ c = L[j], with the partial sums in the free column above the diagonal.
+        root[:j, j] = 0.0
+        for k in range(j - 1, -1, -1):
+            c = (root[j, k] - root[k, j]) / root[k, k] if root[k, k] != 0.0 else 0.0
+            size, root[k, j] = size + c * c * gram[k, k], 0.0
+            for m in range(k):
+                root[m, j] += root[k, m] * c
+        root[j, j] = 0.0 if pivot <= _RANK_TOLERANCE * size else math.sqrt(pivot)
