@@ -1,6 +1,7 @@
 import numpy as np
 
 from aad_models import bump, greeks
+from aad_models.bumping import differences
 
 
 def assert_close(actual, expected, tolerance):
@@ -21,17 +22,17 @@ def assert_adjoint(model, product, method=None, tolerance=1e-6, **options):
     return result
 
 
-def recalibrated(value, quotes, size=1e-6):
-    """Central differences of value(*quotes), a function that calibrates, to every block of every set of quotes."""
-    from aad_models.bumping import differences
+def assert_quote_risk(risk, value, quotes, tolerance=1e-6, size=1e-6, **own_sizes):
+    """`risk` equals central differences of value(*quotes), which calibrates, in every block of every set of quotes."""
 
-    blocks = {name: block for each in quotes for name, block in each.blocks().items()}
-    return differences(lambda values: value(*(each._replaced(values) for each in quotes)), blocks, size, True)
+    def moved_value(values):
+        return value(*(each._replaced(values) for each in quotes))
 
-
-def assert_quote_risk(risk, value, quotes, tolerance=1e-6, size=1e-6):
-    for name, bumped in recalibrated(value, quotes, size).items():
-        assert_close(np.ravel(risk[name]), bumped.ravel(), tolerance)
+    for each in quotes:
+        for name, block in each.blocks().items():
+            if block.values.size:
+                bumped = differences(moved_value, {name: block}, own_sizes.get(name, size), True)[name]
+                assert_close(np.ravel(risk[name]), bumped.ravel(), tolerance)
 
 
 def assert_within_errors(sampled, expected, slack=1e-9):

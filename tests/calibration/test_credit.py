@@ -99,7 +99,10 @@ def test_quote_risk_equals_recalibration(model, monkeypatch):
 
     fit = calibrate(*quotes)
     risk = fit.quote_risk(greeks(fit.model, product, pde).sensitivities)
-    assert_quote_risk(risk, lambda *moved: price(calibrate(*moved).model, product, pde).value, quotes, size=3e-6)
+    # A recovery moved as little as a spread would change the price by only a million times its rounding.
+    assert_quote_risk(
+        risk, lambda *moved: price(calibrate(*moved).model, product, pde).value, quotes, size=3e-6, recovery=3e-5
+    )
 
 
 @pytest.mark.parametrize(
