@@ -4,6 +4,7 @@ import math
 
 from aad_kernels.arrays import Matrix
 from aad_kernels.jit import kernel
+from aad_kernels.maths.cholesky import cholesky_solve
 
 _RANK_TOLERANCE = 1e-8
 
@@ -16,21 +17,23 @@ def factorise_gram(gram: Matrix, root: Matrix) -> None:
 
         pivot ≤ tolerance (G_jj + Σ c_k² G_kk).
 
-    The sum bounds the condition number. Against G_jj alone, two small pivots could pass and lose every digit.
+    The sum bounds the condition number. Against G_jj alone, two small pivots could pass and lose every digit. That
+    plainer test is `cholesky`'s, which must return its matrix, and so cannot drop more than rounding.
     """
+    root[:] = 0.0
     for j in range(len(gram)):
         pivot = size = gram[j, j]
+        # Row j holds c until its own entries replace it.
+        c = root[j, :j]
+        for k in range(j):
+            c[k] = gram[j, k]
+        cholesky_solve(root, c)
+        for k in range(j):
+            size += c[k] ** 2 * gram[k, k]
         for k in range(j):
             rest = gram[j, k]
             for m in range(k):
                 rest -= root[j, m] * root[k, m]
             root[j, k] = rest / root[k, k] if root[k, k] != 0.0 else 0.0
             pivot -= root[j, k] ** 2
-        # Solve Lᵀ c = L[j], with the partial sums in the free column above the diagonal.
-        root[:j, j] = 0.0
-        for k in range(j - 1, -1, -1):
-            c = (root[j, k] - root[k, j]) / root[k, k] if root[k, k] != 0.0 else 0.0
-            size, root[k, j] = size + c * c * gram[k, k], 0.0
-            for m in range(k):
-                root[m, j] += root[k, m] * c
         root[j, j] = 0.0 if pivot <= _RANK_TOLERANCE * size else math.sqrt(pivot)
