@@ -13,10 +13,6 @@ from aad_models.errors import InputError, NumericalError
 from aad_models.parameters import Block, Gradient, Labels, Parametric, merge_blocks, zero_gradient
 from aad_models.sensitivities import Sensitivities
 
-# glibc hands freed memory back to the system above a threshold that follows the largest block yet freed, up to 32 MB.
-# One such block, never touched, lets repeated valuations reuse their tapes instead of faulting them in page by page.
-np.empty(32_000_000, np.uint8)
-
 
 @dataclass(frozen=True, eq=False)
 class Result:
