@@ -1,54 +1,133 @@
 """The on-disk cache of compiled kernels.
 
-numba keys its cache on the file that defines a function, so an edit to a helper in another file would leave
-a stale kernel, and a stale Greek. This cache is keyed on every source file of the package.
+numba keys its cache on the one file that defines a function, so an edit to a helper would leave a stale kernel, and a
+stale Greek. It also writes its index before the code, so a failed write leaves old code under a new stamp. Here a
+kernel and signature have one file, replaced in one step, which holds the code with a seal over the code and its
+sources. Whatever does not match its seal is compiled again.
+
+This rests on private parts of numba. If they change, kernels still run: they are compiled each time, with a warning.
 """
 
 import functools
 import hashlib
+import pickle
+import sys
+import uuid
 import warnings
+from collections.abc import Callable
 from pathlib import Path
-from typing import Any
+from typing import Protocol
 
 import numba
-from numba.core.caching import FunctionCache
+
+from aad_kernels.sources import stamp
+
+_SEAL_BYTES = hashlib.sha256().digest_size
+_NO_FOLDER = "set NUMBA_CACHE_DIR to a writable folder"
+_UNKNOWN_NUMBA = f"numba {numba.__version__} is not one that this library knows, so install an earlier one"
+
+
+class _Codegen(Protocol):
+    def magic_tuple(self) -> tuple[str, ...]:
+        """The processor that code is made for."""
+
+
+class _Context(Protocol):
+    def refresh(self) -> None: ...
+
+    def codegen(self) -> _Codegen: ...
+
+
+class _Compiled(Protocol):
+    codegen: _Codegen
 
 
 @functools.cache
-def _source_digest() -> str:
-    digest = hashlib.sha256()
-    for path in sorted(Path(__file__).parent.rglob("*.py")):
-        digest.update(path.read_bytes())
-    return digest.hexdigest()
+def _warn_once(advice: str) -> None:
+    warnings.warn(f"compiled kernels cannot be saved, so every run compiles them again; {advice}", stacklevel=2)
 
 
-@functools.cache
-def _warn_once() -> None:
-    warnings.warn(
-        "compiled kernels cannot be saved, so every run compiles them again; set NUMBA_CACHE_DIR to a writable folder",
-        stacklevel=2,
-    )
+class _KernelCache:
+    """The saved code of one kernel, behind the methods that a numba dispatcher calls."""
 
+    def __init__(self, function: Callable[..., object]) -> None:
+        self._function = function
 
-class _PackageCache(FunctionCache):  # type: ignore[misc]
-    def __init__(self, function: Any) -> None:
-        super().__init__(function)
-        self._cache_file._source_stamp = _source_digest()
+    @functools.cached_property
+    def _store(self) -> "numba.core.caching.CompileResultCacheImpl":
+        """numba's choice of folder, and its serialiser. Finding the folder writes to it, so import leaves it."""
+        from numba.core.caching import CompileResultCacheImpl
 
-    def _index_key(self, signature: Any, codegen: Any) -> Any:
+        return CompileResultCacheImpl(self._function)
+
+    @property
+    def cache_path(self) -> str:
+        return str(self._store.locator.get_cache_path())
+
+    def _file(self, signature: object, codegen: _Codegen) -> Path:
         # Code with bounds checks must not be served to a run without them, nor the reverse.
-        return super()._index_key(signature, codegen), bool(numba.config.BOUNDSCHECK)
+        options = (numba.config.BOUNDSCHECK, numba.config.OPT, numba.__version__, sys.implementation.cache_tag)
+        captured = [cell.cell_contents for cell in self._function.__closure__ or ()]
+        key = hashlib.sha256(repr((signature, codegen.magic_tuple(), options, captured)).encode()).hexdigest()
+        return Path(self.cache_path, f"{self._name}.{key[:20]}.nbc")
 
-    def save_overload(self, signature: Any, compiled: Any) -> None:
+    @property
+    def _name(self) -> str:
+        return f"{self._function.__module__.rpartition('.')[2]}.{self._function.__name__}"
+
+    def _seal(self, file: Path, code: bytes) -> bytes | None:
+        sources = stamp(self._function.__module__)
+        return None if sources is None else hashlib.sha256(f"{sources} {file.name}".encode() + code).digest()
+
+    def load_overload(self, signature: object, context: _Context) -> object | None:
+        """The saved kernel, or None to have it compiled. A lasting fault is reported when saving fails too."""
         try:
-            super().save_overload(signature, compiled)
-        except OSError:
-            _warn_once()
+            context.refresh()
+            file = self._file(signature, context.codegen())
+            content = file.read_bytes()
+            code = content[_SEAL_BYTES:]
+            if content[:_SEAL_BYTES] != self._seal(file, code):
+                return None
+            compiled: object = self._store.rebuild(context, pickle.loads(code))
+        except Exception:
+            return None
+        return compiled
+
+    def save_overload(self, signature: object, compiled: _Compiled) -> None:
+        try:
+            from numba.core.serialize import dumps
+
+            if not self._store.check_cachable(compiled):
+                return
+            file = self._file(signature, compiled.codegen)
+            code = dumps(self._store.reduce(compiled))
+            if seal := self._seal(file, code):
+                _replace(file, seal + code)
+        except (OSError, RuntimeError):
+            # RuntimeError is how numba says that no folder is writable.
+            _warn_once(_NO_FOLDER)
+        except Exception:
+            _warn_once(_UNKNOWN_NUMBA)
+
+    def flush(self) -> None:
+        for file in Path(self.cache_path).glob(f"{self._name}.*.nbc"):
+            file.unlink(missing_ok=True)
 
 
-def enable_cache(dispatcher: Any) -> None:
-    """Cache a kernel on disk, or warn once if no folder is writable."""
+def _replace(file: Path, content: bytes) -> None:
+    """Write a file so that other processes see all of it or none."""
+    file.parent.mkdir(parents=True, exist_ok=True)
+    draft = file.with_suffix(f".{uuid.uuid4().hex[:16]}.tmp")
     try:
-        dispatcher._cache = _PackageCache(dispatcher.py_func)
-    except RuntimeError:
-        _warn_once()
+        draft.write_bytes(content)
+        draft.replace(file)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def enable_cache(dispatcher: object, function: Callable[..., object]) -> None:
+    """Keep on disk what `dispatcher` compiles from `function`."""
+    if "_cache" in vars(dispatcher):
+        vars(dispatcher)["_cache"] = _KernelCache(function)
+    else:
+        _warn_once(_UNKNOWN_NUMBA)

@@ -1,33 +1,70 @@
 """The decorators that hold every numba option."""
 
+import functools
 from collections.abc import Callable
-from typing import Any, TypeVar, cast
+from typing import NoReturn, ParamSpec, TypeVar, cast
 
 import numba
 from numba.extending import register_jitable
 
 from aad_kernels.cache import enable_cache
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Arguments = ParamSpec("Arguments")
+Returned = TypeVar("Returned")
+
+
+class CompilerDisabled(RuntimeError):
+    """A kernel of the library was called while numba's compiler is switched off."""
+
+
+def _if_known(**options: bool) -> dict[str, bool]:
+    """Those of numba's undocumented options that this version has. They only add speed, so any may go."""
+    try:
+        from numba.core.cpu import CPUTargetOptions
+    except ImportError:
+        return {}
+    return {name: value for name, value in options.items() if name in dir(CPUTargetOptions)}
+
 
 # Only fused multiply-adds are allowed: the rest of fastmath drops NaN handling.
-_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, "no_cfunc_wrapper": True}
+_OPTIONS = {"error_model": "numpy", "fastmath": {"contract"}, **_if_known(no_cfunc_wrapper=True)}
+_UNCOUNTED = _if_known(_nrt=False)
+_INLINED = _if_known(forceinline=True)
 
 
-def kernel(function: Function) -> Function:
+def _refusing(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    @functools.wraps(function)
+    def refuse(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> NoReturn:
+        raise CompilerDisabled("the kernels use vector instructions that Python cannot run; unset NUMBA_DISABLE_JIT")
+
+    return refuse
+
+
+def _compiled(function: Callable[Arguments, Returned], options: dict[str, bool]) -> Callable[Arguments, Returned]:
+    ours = function.__module__.startswith("aad_kernels.")
+    if ours and numba.config.DISABLE_JIT:
+        return _refusing(function)
+    dispatcher = numba.njit(nogil=True, **_OPTIONS, **(options if ours else {}))(function)
+    if ours:
+        enable_cache(dispatcher, function)
+    return cast(Callable[Arguments, Returned], dispatcher)
+
+
+def kernel(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
     """Compile `function` on its first call, as a kernel that releases the GIL.
 
     The library's own kernels are cached on disk, and run without reference counting, so views cost nothing
     and allocation does not compile. Yours may allocate. They are not cached, because an edit to one of their
     helpers could not be seen.
     """
-    ours = function.__module__.startswith("aad_kernels.")
-    dispatcher = numba.njit(nogil=True, _nrt=not ours, **_OPTIONS)(function)
-    if ours:
-        enable_cache(dispatcher)
-    return cast(Function, dispatcher)
+    return _compiled(function, _UNCOUNTED)
 
 
-def inline(function: Function) -> Function:
+def front(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """Compile a public front to the library's kernels. It is cached as they are, but may allocate their scratch."""
+    return _compiled(function, {})
+
+
+def inline(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
     """Mark a helper that kernels call. It is inlined, so that the loop around it can be vectorised."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(Callable[Arguments, Returned], register_jitable(**_INLINED, **_OPTIONS)(function))
