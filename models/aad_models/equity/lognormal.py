@@ -109,7 +109,10 @@ class MultiAsset(Parametric):
     def simulate(self, dates: Vector, method: "Sampled") -> Paths:
         # Steps end where the volatilities change, or the correlation over a step would not be the instantaneous one.
         pieces = Piecewise.of(0.0) if self.ends is None else Piecewise(self.ends, self.ends)
-        times, curve = with_steps(dates, method.steps if method.euler else 1, pieces.ends[:-1]), self.curve.discounting
+        times, curve = (
+            with_steps(dates, (method.steps or 100) if method.euler else 1, pieces.ends[:-1]),
+            self.curve.discounting,
+        )
         elapsed = pieces.overlaps(times)
         roots = np.sqrt(np.diff(elapsed, axis=0))
         forwards = np.log(self.spots) - curve.log_discount(times)[:, None]

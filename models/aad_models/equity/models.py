@@ -122,7 +122,7 @@ class BlackScholes(Asset):
         self.on_intervals_b("vols", times, vols_b.sum(axis=1), gradient)
 
     def simulate(self, dates: Vector, method: "Sampled") -> Paths:
-        times, vols = with_steps(dates, method.steps if method.euler else 1), Piecewise.of(self.vols)
+        times, vols = with_steps(dates, (method.steps or 100) if method.euler else 1), Piecewise.of(self.vols)
         steps = StepVols(0.0, vols.ends, vols.values, times)
 
         def reverse(forwards_b: Cube, deviations_b: Cube, _: Cube, gradient: Gradient) -> None:

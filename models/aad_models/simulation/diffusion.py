@@ -57,7 +57,7 @@ class Diffusion(Parametric, ABC):
 
     def euler(self, dates: Vector, method: "Sampled") -> tuple[Vector, "EulerSource"]:
         """The times of the steps, which end on `dates` and on the model's knots if it has any, and their source."""
-        times = with_steps(dates, method.steps, self.knots() if hasattr(self, "knots") else None)
+        times = with_steps(dates, method.steps or 100, self.knots() if hasattr(self, "knots") else None)
         return times, EulerSource(self, times, getattr(method, "tangent", False))
 
     def simulate(self, dates: Vector, method: "Sampled") -> Paths:

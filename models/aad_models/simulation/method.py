@@ -1,5 +1,6 @@
 """What the two Monte Carlo methods share: their settings, and the way from batches to a result."""
 
+import copy
 import functools
 import itertools
 from abc import abstractmethod
@@ -72,22 +73,25 @@ class Sampled(Method):
     antithetic: bool = False
     sobol: bool = False
     batches: int = 32
-    steps: int = 100
+    steps: int | None = None
     euler: bool = False
     smoothing: float = 0.0
     threads: int = 1
     progress: Progress | None = field(default=None, compare=False)
     client: Any = field(default=None, compare=False)
+    # The model whose parameters choose the default steps, where that is not the one being valued.
+    pinned_model: object = field(default=None, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         limits = {
             "paths": (2, MAX_PATHS),
             "seed": (0, 2**63 - 1),
             "batches": (1, 1024),
-            "steps": (1, 100_000),
             "threads": (1, 1024),
         }
         checks.settle(self, **{name: checks.count(name, getattr(self, name), *limit) for name, limit in limits.items()})
+        if self.steps is not None:
+            checks.settle(self, steps=checks.count("steps", self.steps, 1, 100_000))
         checks.settle(self, smoothing=checks.number("smoothing", self.smoothing, low=0.0, high=1.0))
         checks.flags(self, "antithetic", "sobol", "euler")
         if self.antithetic and self.paths % 2:
@@ -100,6 +104,11 @@ class Sampled(Method):
     @abstractmethod
     def runner(self, code: Code, differentiated: int, samples: int) -> Callable[[int, Callable[[int], None]], Outcome]:
         """The function that runs one batch, differentiates its first outputs, and keeps some paths of the others."""
+
+    def pinned(self, model: object, product: object) -> "Sampled":
+        pinned = copy.copy(self)
+        checks.settle(pinned, pinned_model=model)
+        return pinned
 
     def simulate(self, model: Any, dates: Vector) -> Paths:
         """The model's paths through `dates`."""
@@ -122,7 +131,8 @@ class Sampled(Method):
             outcomes = run_batches(job.batch, sizes, self.threads, self.progress)
         else:
             # Each worker writes the program for itself.
-            remote = functools.partial(_run_remotely, replace(self, client=None, progress=None), write, blocks)
+            portable = replace(self, client=None, progress=None).pinned(self.pinned_model, None)
+            remote = functools.partial(_run_remotely, portable, write, blocks)
             shares = np.array_split(np.arange(len(sizes)), min(len(sizes), 2 * worker_count(self.client)))
             outcomes = [outcome for share in mapped(remote, shares, self.client) for outcome in share]
         return job.statistics(outcomes)
