@@ -68,3 +68,8 @@ def front(function: Callable[Arguments, Returned]) -> Callable[Arguments, Return
 def inline(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
     """Mark a helper that kernels call. It is inlined, so that the loop around it can be vectorised."""
     return cast(Callable[Arguments, Returned], register_jitable(**_INLINED, **_OPTIONS)(function))
+
+
+def called(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+    """Mark a long helper that works on whole lanes. Inlining it would only add to the time of compilation."""
+    return cast(Callable[Arguments, Returned], register_jitable(**_OPTIONS)(function))

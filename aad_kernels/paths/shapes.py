@@ -1,13 +1,41 @@
 """The functions of one variable from which paths and payoffs are built, each with its slope."""
 
-from aad_kernels.jit import inline
-from aad_kernels.maths.elementary import exp_of_lanes, log_of_normal
+import math
+
+from aad_kernels.jit import called, inline
+from aad_kernels.maths.elementary import exp_of_lanes, log, log_of_normal
 from aad_kernels.maths.lanes import Lanes, splat, sqrt, where
 from aad_kernels.maths.normal import normal_cdf_and_pdf
+from aad_kernels.maths.quantile import normal_quantile
 
-# exp(x); x²; √x; x⁺; x⁺ with its kink rounded over [-1, 1]; a rise from 0 to 1 over [-1, 1]; (1 - x²)² on [-1, 1];
-# -log Φ(-x), which makes a unit exponential of a normal; and 1{x > 0}, whose jump has no slope.
-EXP, SQUARE, ROOT, POSITIVE, ROUNDED, STEP, BUMP, HAZARD, INDICATOR = range(9)
+EXP = 0  # exp(x)
+SQUARE = 1  # x²
+ROOT = 2  # √x
+POSITIVE = 3  # x⁺
+ROUNDED = 4  # x⁺, with its kink rounded over [-1, 1]
+STEP = 5  # a rise from 0 to 1 over [-1, 1]
+BUMP = 6  # (1 - x²)² on [-1, 1]
+HAZARD = 7  # -log Φ(-x), which makes a unit exponential of a normal
+INDICATOR = 8  # 1{x > 0}, whose jump has no slope
+LOG = 9  # log x
+NORMAL = 10  # Φ(x)
+QUANTILE = 11  # Φ⁻¹(x)
+# These cost enough that their slopes are worth a place on the tape.
+COSTLY = EXP, HAZARD, NORMAL, QUANTILE
+
+_SQRT_TWO_PI = math.sqrt(2.0 * math.pi)
+
+
+@called
+def _statistical(code: int, x: Lanes) -> tuple[Lanes, Lanes]:
+    """The long shapes, which are compiled once and not into every loop."""
+    if code == LOG:
+        return log(x), 1.0 / x
+    if code == QUANTILE:
+        value = normal_quantile(x)
+        return value, _SQRT_TWO_PI * exp_of_lanes(0.5 * value * value)
+    below, density = normal_cdf_and_pdf(x)
+    return below, density
 
 
 @inline
@@ -26,6 +54,8 @@ def shape(code: int, x: Lanes) -> tuple[Lanes, Lanes]:
     if code == HAZARD:
         survival, density = normal_cdf_and_pdf(-x)
         return -log_of_normal(survival), density / survival
+    if code >= LOG:
+        return _statistical(code, x)
     if code == INDICATOR:
         return where(x > 0.0, 1.0, 0.0 * x), splat(0.0)
     inside = where(x < -1.0, -1.0, x)

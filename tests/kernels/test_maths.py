@@ -2,6 +2,7 @@ import mpmath
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.special import ndtri
 
 from aad_kernels import AdjointMismatch, check_adjoint, exp, kernel, log, normal_cdf
 from aad_kernels.maths import tridiagonal
@@ -9,6 +10,8 @@ from aad_kernels.maths.decay import phi
 from aad_kernels.maths.elementary import exp_of_lanes, exponential, logarithm
 from aad_kernels.maths.lanes import lane_starts, load, store
 from aad_kernels.maths.normal import normal_density, normal_distribution
+from aad_kernels.paths.shaped_sum import shaped_sum
+from aad_kernels.paths.shapes import QUANTILE
 from aad_kernels.rates.black import black, black_b, implied_deviation
 from tests.kernels.pairs.maths import dominant_bands
 
@@ -51,6 +54,15 @@ def test_accuracy_over_the_whole_range(function, exact, x, ulps):
 )
 def test_special_values(function, x, y):
     assert_array_equal(apply(function, x), y)
+
+
+def test_the_normal_quantile_in_the_body_and_the_tails():
+    p = np.concatenate(
+        [UNIFORM[:960], 10 ** (-300 * UNIFORM[:320]), 10 ** (-8 * UNIFORM[:320]), 1 - 1e-5 * UNIFORM[:320]]
+    )
+    x = np.empty(p.size)
+    shaped_sum(QUANTILE, 3, np.array([-1, -1, 0]), np.array([1.0, 0.0, 1.0]), 0, p.size, p[None], x, np.empty((0, 0)))
+    assert_allclose(x, ndtri(p), rtol=0, atol=1e-13)
 
 
 def test_lanes_compute_what_scalars_do():

@@ -6,14 +6,16 @@ from typing import NamedTuple
 import numpy as np
 
 from aad_kernels.arrays import Indices, Matrix
+from aad_kernels.paths.operations import FIT
 from aad_kernels.paths.places import keep_for_adjoint, last_uses, mark_rows, share_places
 from aad_kernels.paths.program import CODE, OUT, OUT_B, SPAN, START, STOP, TAPE, VARIES
-from aad_kernels.paths.shapes import EXP, HAZARD
+from aad_kernels.paths.shapes import COSTLY
 from aad_models.parameters import Gradient
 from aad_models.simulation.program import Block, Program
 
 # Beyond this many, slopes are computed again in reverse: their tape would not stay in cache.
 _MOST_TAPED = 1500
+_IS_COSTLY = np.isin(np.arange(FIT + 1), COSTLY)
 
 
 class Layout(NamedTuple):
@@ -108,7 +110,7 @@ class Code:
         # The normals have no adjoints, so their places are left out.
         place_b = np.where(self.active, shared - self.program.draws, -1)
         groups = np.where(
-            (table[:, CODE] == EXP) | (table[:, CODE] == HAZARD),
+            _IS_COSTLY[table[:, CODE]],
             (table[:, STOP] - table[:, START]) // np.maximum(table[:, SPAN], 1),
             0,
         )

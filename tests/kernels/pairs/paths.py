@@ -27,7 +27,7 @@ def linear(random, _):
 @pair(
     shaped_sum.shaped_sum_b,
     variants=[
-        *((code, span, 0) for code in range(1, 9) for span in (3, 5)),
+        *((code, span, 0) for code in range(1, 12) for span in (3, 5)),
         *((shapes.EXP, span, tape) for span in (3, 4, 5) for tape in (0, 2)),
     ],
 )
@@ -35,8 +35,10 @@ def shaped(random, variant):
     code, span, tape = variant
     arguments = terms(random, [-1, -1, 0, 1, 2][:span] + [-1, -1, 2, 2, 1][:span]) | {"code": code, "span": span}
     arguments |= {"tape": np.empty((tape, N)), "work": np.empty(N)}
-    if code == shapes.ROOT:
+    if code in (shapes.ROOT, shapes.LOG):
         arguments["values"] **= 2
+    if code == shapes.QUANTILE:
+        arguments["values"] = random.uniform(-0.1, 0.2, (3, N))
     return Case(shaped_sum.shaped_sum, shaped_sum.shaped_sum_b, "coefficients values", "out", arguments, SMALL_STEP)
 
 
