@@ -15,8 +15,8 @@ from aad_models import checks
 from aad_models.curves import Curves, CurveSet, Interpolation, ZeroCurve
 from aad_models.errors import InputError
 from aad_models.parameters import Gradient, Labels, Parametric
-from aad_models.rates.swap import Swap
-from aad_models.rates.swap_book import Legs, SwapBook
+from aad_models.rates.swap import Swap, SwapBook
+from aad_models.rates.swap_book import Legs, SwapColumns
 
 
 def node_order(name: str, times: Vector, labels: Labels) -> np.ndarray:
@@ -36,7 +36,7 @@ class CurveQuotes(Parametric):
     by the name "`name` quotes"; for new rates on the same instruments, use `with_parameters`.
     """
 
-    instruments: SwapBook
+    instruments: SwapColumns
     rates: Vector = None  # type: ignore[assignment]
     _: KW_ONLY
     name: str = "curve"
@@ -47,8 +47,8 @@ class CurveQuotes(Parametric):
 
     def __post_init__(self) -> None:
         checks.instance("name", self.name, str)
-        book: SwapBook | Iterable[Swap] = self.instruments
-        if not isinstance(book, SwapBook):
+        book: SwapColumns | Iterable[Swap] = self.instruments
+        if not isinstance(book, SwapColumns):
             swaps = SwapBook(book).swaps
             book = SwapBook(swaps, [f"{swap.fixed.end[-1]:.4g}y" for swap in swaps])
         rates = checks.array(f"the rates of {self.name}", book.rate if self.rates is None else self.rates, 1)

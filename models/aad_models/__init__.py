@@ -30,8 +30,7 @@ from aad_models.rates.hull_white import HullWhite
 from aad_models.rates.libor_market import LiborMarket
 from aad_models.rates.short_rate import ShortRate
 from aad_models.rates.short_rates import BlackDermanToy, BlackKarasinski, HoLee, Vasicek
-from aad_models.rates.swap import Leg, Swap
-from aad_models.rates.swap_book import SwapBook
+from aad_models.rates.swap import Leg, Swap, SwapBook
 from aad_models.rates.swaption import Bermudan, Swaption, SwaptionBook
 from aad_models.rates.swaption_market import PiecewiseVols, SwaptionMarket, SwaptionVols, implied_vol
 from aad_models.regression.callables import CallableRangeAccrual, CancellableSwap, MaxCall

@@ -11,7 +11,6 @@ from aad_kernels.arrays import Indices, Matrix
 from aad_models import checks
 from aad_models.credit.cds import CdsBook
 from aad_models.errors import AadError, InputError
-from aad_models.rates.swap_book import SwapBook
 from aad_models.rates.swaption import Swaption, SwaptionBook
 from aad_risk.batches import Batch, value_batch
 from aad_risk.dates import Tenor
@@ -37,8 +36,7 @@ def _unit_trades(market: Market, quote: Quote) -> tuple[Indices, Any]:
         contracts = zip(instruments.credit(name).instruments.contracts, market.values[members], strict=True)
         return members, CdsBook(replace(cds, rate=rate) for cds, rate in contracts)
     if quote.instrument in RATES:
-        swaps = zip(instruments.curves[name].instruments.swaps, market.values[members], strict=True)
-        return members, SwapBook(replace(swap, rate=rate) for swap, rate in swaps)
+        return members, instruments.curves[name].instruments.struck_at(market.values[members])
     book = instruments.swaptions(name)
     struck = zip(book.swaptions, book.swaps.par_rates(market.curves(name).model), strict=True)
     return members[-len(book.swaptions) :], SwaptionBook(

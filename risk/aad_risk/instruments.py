@@ -12,8 +12,7 @@ from aad_calibration.hazard import CdsQuotes
 from aad_kernels.arrays import Indices
 from aad_models.credit.models import recovery_block
 from aad_models.errors import InputError
-from aad_models.rates.swap import Swap
-from aad_models.rates.swap_book import SwapBook
+from aad_models.rates.swap import Swap, SwapBook
 from aad_models.rates.swaption import Swaption, SwaptionBook
 from aad_models.rates.swaption_market import SwaptionVols
 from aad_risk.conventions import Convention

@@ -9,8 +9,7 @@ from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_kernels.paths.operations import DIVIDE, MULTIPLY
 from aad_models.parameters import Gradient
 from aad_models.rates.gaussian_paths import GaussianPaths
-from aad_models.rates.swap import SAME_TIME
-from aad_models.rates.swap_book import SwapBook
+from aad_models.rates.swap import SAME_TIME, SwapBook
 from aad_models.simulation.paths import Portfolios, by_group
 
 # For each date, rows whose sum is a value: in today's money, but for `fixings`.

@@ -16,8 +16,8 @@ from aad_models.cva.model import CreditPaths
 from aad_models.cva.options import option_values
 from aad_models.errors import InputError
 from aad_models.parameters import Gradient, Labels, Parametric
-from aad_models.rates.swap import Swap
-from aad_models.rates.swap_book import Flows, SwapBook, row_labels
+from aad_models.rates.swap import Swap, SwapBook
+from aad_models.rates.swap_book import Flows, row_labels
 from aad_models.rates.swaption import Bermudan, Swaption, position_sign
 from aad_models.regression.method import Regression
 from aad_models.regression.writer import Expectations

@@ -1,8 +1,9 @@
 """Swaps, resolved to year fractions. Deposits, FRAs and futures are swaps of one period."""
 
+from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Literal, TypedDict, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,10 +12,9 @@ from aad_kernels.arrays import Vector
 from aad_models import checks
 from aad_models.checks import MAX_YEARS
 from aad_models.errors import InputError
+from aad_models.parameters import Parametric
+from aad_models.rates.swap_book import Periods, SwapColumns, offsets_and_owners, row_labels
 from aad_models.valuation import ClosedForm
-
-if TYPE_CHECKING:
-    from aad_models.rates.swap_book import SwapBook
 
 # Two times closer than this are the same date, computed in two ways.
 SAME_TIME = 1e-9
@@ -102,6 +102,12 @@ class Leg:
         return tail
 
 
+class _SwapTerms(TypedDict, total=False):
+    side: Literal["pay", "receive"]
+    notional: float
+    curve: str | None
+
+
 @dataclass(frozen=True, eq=False)
 class Swap:
     """A `rate` (decimal) on the `fixed` leg against the index of the curve named `curve` on the `floating` leg.
@@ -128,7 +134,14 @@ class Swap:
 
     @classmethod
     def regular(
-        cls, start: float, end: float, rate: float, *, frequency: int = 1, floating_frequency: int = 0, **terms: Any
+        cls,
+        start: float,
+        end: float,
+        rate: float,
+        *,
+        frequency: int = 1,
+        floating_frequency: int = 0,
+        **terms: Unpack[_SwapTerms],
     ) -> "Swap":
         """A swap with `frequency` equal periods a year and no calendar. `terms` are `side`, `notional` and `curve`."""
         fixed, floating = (regular_dates(start, end, f) for f in (frequency, floating_frequency or frequency))
@@ -169,13 +182,37 @@ class Swap:
     @cached_property
     def book(self) -> "SwapBook":
         """The swap alone in a book, which is what the kernels take."""
-        from aad_models.rates.swap_book import SwapBook
-
         return SwapBook([self])
 
-    def closed_form(self, model: Any) -> ClosedForm:
+    def closed_form(self, model: Parametric) -> ClosedForm:
         return self.book.closed_form(model)._replace(rows=None)
 
-    def par_rate(self, model: Any) -> float:
+    def par_rate(self, model: Parametric) -> float:
         """The fixed rate at which the swap is worth nothing."""
         return float(self.book.par_rates(model)[0])
+
+
+def _periods(legs: Sequence[Leg]) -> Periods:
+    offsets = offsets_and_owners([leg.start.size for leg in legs])[0]
+    columns = zip(*((leg.end, leg.payment, leg.accrual, leg.growth, leg.known_until) for leg in legs), strict=True)
+    return Periods(offsets, *map(np.concatenate, columns))
+
+
+class SwapBook(SwapColumns):
+    """`swaps` on one index, named by `ids`. `price` and `greeks` give a value and a ladder for each, in one pass."""
+
+    def __init__(self, swaps: Iterable[Swap], ids: Iterable[object] | None = None) -> None:
+        self.swaps: tuple[Swap, ...] = checks.items("the swaps", swaps)
+        labels = row_labels(ids, self.swaps)
+        for swap in self.swaps:
+            checks.instance("each trade of a SwapBook", swap, Swap)
+        if len(names := {swap.curve for swap in self.swaps}) > 1:
+            raise InputError(f"a book holds swaps on one curve, but these are on {', '.join(sorted(map(str, names)))}")
+        super().__init__(
+            _periods([swap.fixed for swap in self.swaps]),
+            _periods([swap.floating for swap in self.swaps]),
+            np.array([swap.rate for swap in self.swaps]),
+            np.array([swap.notional if swap.side == "pay" else -swap.notional for swap in self.swaps]),
+            names.pop(),
+            labels,
+        )

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Iterable, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -12,15 +12,12 @@ from aad_kernels.rates import legs
 from aad_models import checks
 from aad_models.curves import Curves, curves_of
 from aad_models.errors import InputError
-from aad_models.parameters import Gradient, Labels
+from aad_models.parameters import Gradient, Labels, Parametric
 from aad_models.simulation.paths import Portfolios, by_group
 from aad_models.valuation import ClosedForm
 
-if TYPE_CHECKING:
-    from aad_models.rates.swap import Swap
 
-
-def row_labels(ids: Iterable[Any] | None, trades: Sequence[Any]) -> Labels:
+def row_labels(ids: Iterable[object] | None, trades: Sequence[object]) -> Labels:
     """The names of a book's rows: `ids`, or else the trades' positions."""
     if not trades:
         raise InputError("a book needs at least one trade")
@@ -36,36 +33,77 @@ def offsets_and_owners(sizes: Sequence[int] | Indices) -> tuple[Indices, Indices
     return offsets, np.repeat(np.arange(len(sizes)), sizes)
 
 
-class SwapBook:
-    """Swaps on one index. `price` and `greeks` give a value and a ladder for each, in one pass."""
+class Periods(NamedTuple):
+    """One leg of many swaps, end to end: swap s owns the periods from offsets[s] up to offsets[s + 1].
 
-    def __init__(self, swaps: Iterable["Swap"], ids: Iterable[Any] | None = None) -> None:
-        from aad_models.rates.swap import Swap
+    The times, `accrual`, `growth` and `known_until` are those of a `Leg`. A period's `notional` is a multiple of its
+    swap's, and its `spread` is added to a floating rate. None stands for ones and for zeros, and costs nothing.
+    """
 
-        self.swaps = checks.items("the swaps", swaps)
-        self.ids = row_labels(ids, self.swaps)
-        for swap in self.swaps:
-            checks.instance("each trade of a SwapBook", swap, Swap)
-        if len(names := {swap.curve for swap in self.swaps}) > 1:
-            raise InputError(f"a book holds swaps on one curve, but these are on {', '.join(sorted(map(str, names)))}")
-        self.curve = names.pop()
-        self.rate = np.array([swap.rate for swap in self.swaps])
-        # Positive for a payer of the fixed rate.
-        self.position = np.array([swap.notional if swap.side == "pay" else -swap.notional for swap in self.swaps])
-        fixed, floating = [swap.fixed for swap in self.swaps], [swap.floating for swap in self.swaps]
-        self.fixed_offsets, self.fixed_owner = offsets_and_owners([leg.start.size for leg in fixed])
-        self.floating_offsets, self.floating_owner = offsets_and_owners([leg.start.size for leg in floating])
-        self.accrual = np.concatenate([leg.accrual for leg in fixed])
-        self.growth = np.concatenate([leg.growth for leg in floating])
+    offsets: Indices
+    end: Vector
+    payment: Vector
+    accrual: Vector
+    growth: Vector
+    known_until: Vector
+    notional: Vector | None = None
+    spread: Vector | None = None
+
+
+class SwapColumns:
+    """Swaps on the index `curve`, as columns that need no checks. `position` is the notional, positive for a payer."""
+
+    def __init__(
+        self,
+        fixed: Periods,
+        floating: Periods,
+        rate: Vector,
+        position: Vector,
+        curve: str | None,
+        ids: Labels | None = None,
+    ) -> None:
+        self.ids = range(rate.size) if ids is None else ids
+        self.curve = curve
+        self.rate = rate
+        self.position = position
+        self.fixed_offsets = fixed.offsets
+        self.floating_offsets = floating.offsets
+        self.accrual = fixed.accrual if fixed.notional is None else fixed.accrual * fixed.notional
+        self.growth = floating.growth
+        self.floating_notional = floating.notional
+        self.spread_coupon = None if floating.spread is None else floating.spread * floating.accrual
         # What each curve is asked for: fixed then floating payments, and the starts then ends of the projections.
-        self.payments = np.concatenate([leg.payment for leg in fixed + floating])
-        self.payment_owner = np.concatenate([self.fixed_owner, self.floating_owner])
-        self.projected = np.maximum(
-            np.concatenate([leg.known_until for leg in floating] + [leg.end for leg in floating]), 0
-        )
-        self.projected_owner = np.tile(self.floating_owner, 2)
+        self.payments = np.concatenate([fixed.payment, floating.payment])
+        self.projected = np.concatenate([floating.known_until, floating.end])
+        np.maximum(self.projected, 0.0, out=self.projected)
 
-    def closed_form(self, model: Any) -> ClosedForm:
+    @cached_property
+    def fixed_owner(self) -> Indices:
+        """Whose each fixed period is."""
+        return offsets_and_owners(np.diff(self.fixed_offsets))[1]
+
+    @cached_property
+    def floating_owner(self) -> Indices:
+        """Whose each floating period is."""
+        return offsets_and_owners(np.diff(self.floating_offsets))[1]
+
+    @cached_property
+    def payment_owner(self) -> Indices:
+        """Whose each of the `payments` is."""
+        return np.concatenate([self.fixed_owner, self.floating_owner])
+
+    @cached_property
+    def projected_owner(self) -> Indices:
+        """Whose each of the `projected` times is."""
+        return np.tile(self.floating_owner, 2)
+
+    def struck_at(self, rate: Vector) -> Self:
+        """The same swaps at other fixed rates."""
+        struck = copy.copy(self)
+        struck.rate = rate
+        return struck
+
+    def closed_form(self, model: Parametric) -> ClosedForm:
         """value = position (floating - rate · annuity)"""
         valued = Legs(curves_of(model), self)
 
@@ -74,13 +112,7 @@ class SwapBook:
 
         return ClosedForm(self.position * (valued.floating - self.rate * valued.annuity), reverse, self.ids)
 
-    def arrays_only(self) -> "SwapBook":
-        """A copy that can be valued but has forgotten its `swaps`, which are slow to send to a worker."""
-        lean = copy.copy(self)
-        lean.swaps = ()
-        return lean
-
-    def par_rates(self, model: Any) -> Vector:
+    def par_rates(self, model: Parametric) -> Vector:
         """The fixed rate at which each swap is worth nothing."""
         return Legs(curves_of(model), self).par_rate
 
@@ -99,14 +131,23 @@ class SwapBook:
 class Legs:
     """The annuity, floating leg and par rate of each swap in a book, per unit of notional."""
 
-    def __init__(self, curves: Curves, book: SwapBook) -> None:
-        self._book, self._discounting, self._projection = book, curves.discounting, curves.projection(book.curve)
+    def __init__(self, curves: Curves, book: SwapColumns) -> None:
+        self._book = book
+        self._discounting = curves.discounting
+        self._projection = curves.projection(book.curve)
         self._pay_df = np.exp(self._discounting.log_discount(book.payments))
         self._index_df = np.exp(self._projection.log_discount(book.projected))
+        if book.floating_notional is not None:
+            # The adjoint is taken to the logarithm of a discount factor, which a constant multiple leaves alone.
+            self._pay_df[book.accrual.size :] *= book.floating_notional
         self.annuity, self.floating, self.par_rate = np.empty((3, book.rate.size))
         fixed_df, floating_dfs = self._split(self._pay_df, self._index_df)
         legs.annuities(book.fixed_offsets, book.accrual, fixed_df, self.annuity)
         legs.floating_legs(book.floating_offsets, book.growth, *floating_dfs, self.floating)
+        if book.spread_coupon is not None:
+            spreads = np.empty(book.rate.size)
+            legs.annuities(book.floating_offsets, book.spread_coupon, floating_dfs[2], spreads)
+            self.floating += spreads
         legs.par_rates(self.floating, self.annuity, self.par_rate)
 
     def _split(self, pay: Vector, index: Vector) -> tuple[Vector, tuple[Vector, Vector, Vector]]:
@@ -131,6 +172,8 @@ class Legs:
         legs.annuities_b(book.fixed_offsets, book.accrual, seeds[0], fixed_df_b)
         floating_dfs = self._split(self._pay_df, self._index_df)[1]
         legs.floating_legs_b(book.floating_offsets, book.growth, *floating_dfs, seeds[1], *floating_dfs_b)
+        if book.spread_coupon is not None:
+            legs.annuities_b(book.floating_offsets, book.spread_coupon, seeds[1], floating_dfs_b[2])
         pay_b *= self._pay_df
         index_b *= self._index_df
         self._discounting.log_discount_b(book.payments, pay_b, gradient, book.payment_owner)
@@ -144,10 +187,13 @@ class Flows:
     payment lag). β is 1 on a single curve. Otherwise it makes today's value exact, so the basis is deterministic.
     """
 
-    def __init__(self, curves: Curves | None, book: SwapBook, rates: Vector | None = None) -> None:
+    def __init__(self, curves: Curves | None, book: SwapColumns, rates: Vector | None = None) -> None:
         self._book, self._curves = book, curves
         self._coupon = -book.position[book.fixed_owner] * book.accrual
         notional = book.position[book.floating_owner]
+        if book.floating_notional is not None:
+            notional = notional * book.floating_notional
+        closing = -notional if book.spread_coupon is None else notional * (book.spread_coupon - 1.0)
         self._opening = notional * book.growth
         self._notional_times = book.flow_times[book.accrual.size :]
         # On one curve and with no lag, the terms of β cancel.
@@ -161,7 +207,7 @@ class Flows:
             logs += curves.discounting.log_discount(self._notional_times)
             self._opening *= np.exp(logs[: notional.size] - logs[notional.size :])
         fixed = self._coupon * (book.rate if rates is None else rates)[book.fixed_owner]
-        self.amounts = np.concatenate([fixed, -notional, self._opening])
+        self.amounts = np.concatenate([fixed, closing, self._opening])
 
     def reverse(self, amounts_b: Matrix, gradient: Gradient, *, by_trade: bool = False) -> None:
         """Add the adjoint of each row of seeds into that row or, `by_trade`, one row's into each trade's."""
@@ -185,4 +231,4 @@ class Flows:
     def rates_b(self, amounts_b: Vector) -> Vector:
         """The adjoint of each swap's fixed rate."""
         book = self._book
-        return np.bincount(book.fixed_owner, amounts_b[: self._coupon.size] * self._coupon, book.rate.size)  # type: ignore[return-value]
+        return np.add.reduceat(amounts_b[: self._coupon.size] * self._coupon, book.fixed_offsets[:-1])

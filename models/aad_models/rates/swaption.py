@@ -14,8 +14,8 @@ from aad_models.curves import curves_of
 from aad_models.errors import InputError
 from aad_models.parameters import Gradient
 from aad_models.pde.flow_claim import FlowClaim, FlowTerms
-from aad_models.rates.swap import SAME_TIME, Swap
-from aad_models.rates.swap_book import Flows, SwapBook, row_labels
+from aad_models.rates.swap import SAME_TIME, Swap, SwapBook
+from aad_models.rates.swap_book import Flows, row_labels
 from aad_models.simulation.paths import Paths, Portfolios
 from aad_models.valuation import ClosedForm
 
