@@ -1,27 +1,75 @@
 """Work shared out over a Dask cluster. The client is passed in, so nothing here needs Dask until it is used."""
 
 import pickle
-from collections.abc import Callable, Sequence
-from typing import Any, TypeVar
+import queue
+import threading
+import time
+from collections.abc import Callable, Mapping, Sequence
+from typing import Protocol, TypeVar, cast, runtime_checkable
 
 from aad_models.errors import AadError, InputError
 
 Item = TypeVar("Item")
 Outcome = TypeVar("Outcome")
 
+# How long a cluster may be without workers, as while they restart, before its run is given up.
+WORKER_SECONDS = 30.0
+_POLL_SECONDS = 0.5
 
-def worker_count(client: Any) -> int:
+
+@runtime_checkable
+class Client(Protocol):
+    """What is used of a `distributed.Client`."""
+
+    def nthreads(self) -> Mapping[str, int]: ...
+
+    def submit(self, function: Callable[..., object], /, *arguments: object, pure: bool) -> object: ...
+
+    def gather(self, futures: Sequence[object], /) -> Sequence[object]: ...
+
+    def cancel(self, futures: Sequence[object], /) -> object: ...
+
+
+def worker_count(client: Client) -> int:
     """How many tasks the cluster runs at once."""
-    if not hasattr(client, "nthreads"):
+    if not isinstance(client, Client):
         raise InputError(f"client must be a dask.distributed.Client, not a {type(client).__name__}")
     return max(sum(client.nthreads().values()), 1)
 
 
-def _call(function: bytes, item: bytes) -> Any:
+def _call(function: bytes, item: bytes) -> object:
     return pickle.loads(function)(pickle.loads(item))
 
 
-def mapped(function: Callable[[Item], Outcome], items: Sequence[Item], client: Any = None) -> list[Outcome]:
+def _gathered(client: Client, futures: Sequence[object]) -> Sequence[object]:
+    """The results. Dask would wait for new workers for ever, so this watches the cluster while a thread waits."""
+    outcome: queue.SimpleQueue[Sequence[object] | BaseException] = queue.SimpleQueue()
+
+    def gather() -> None:
+        try:
+            outcome.put(client.gather(futures))
+        except BaseException as error:
+            outcome.put(error)
+
+    threading.Thread(target=gather, daemon=True).start()
+    last_seen = time.monotonic()
+    while time.monotonic() - last_seen < WORKER_SECONDS:
+        try:
+            results = outcome.get(timeout=_POLL_SECONDS)
+        except queue.Empty:
+            if client.nthreads():
+                last_seen = time.monotonic()
+            continue
+        if isinstance(results, BaseException):
+            raise results
+        return results
+    raise AadError(
+        f"the cluster has had no workers for {WORKER_SECONDS:g} seconds, so the run is given up; "
+        "see why they left in their logs, and start them again"
+    )
+
+
+def mapped(function: Callable[[Item], Outcome], items: Sequence[Item], client: Client | None = None) -> list[Outcome]:
     """`function` of each item, in order: here, or on the workers of `client`.
 
     What the function holds is sent once, as a task and not as scattered data, so a lost worker loses nothing.
@@ -34,7 +82,7 @@ def mapped(function: Callable[[Item], Outcome], items: Sequence[Item], client: A
     shared = client.submit(bytes, cloudpickle.dumps(function), pure=False)
     futures = [client.submit(_call, shared, cloudpickle.dumps(item), pure=False) for item in items]
     try:
-        return list(client.gather(futures))
+        return cast(list[Outcome], list(_gathered(client, futures)))
     except (AadError, KeyboardInterrupt):
         client.cancel(futures)
         raise
