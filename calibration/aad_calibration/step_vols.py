@@ -1,7 +1,7 @@
 """Piecewise constant volatilities, with one step for each swaption."""
 
 import functools
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -34,9 +34,9 @@ def _steps(reversion: float, expiries: Vector, deviations: Vector) -> tuple[Vect
     return np.sqrt(squares), np.flatnonzero(squares > FLOOR**2)
 
 
-def _fitted(earlier: Fit[Any], equations: SwaptionResiduals, model: Model, free: Indices) -> Fit[Model]:
+def _fitted(earlier: Fit[Curves], equations: SwaptionResiduals, model: Model, free: Indices) -> Fit[Model]:
     if free.size < len(equations.labels):
-        misfits = equations.residual(model)
+        misfits = equations.residual(model) / equations.bell
         floored = [f"{equations.labels[i]} by {misfits[i] * 1e4:.3g}bp" for i in range(misfits.size) if i not in free]
         warn(
             f"{equations.subject} rests on its floor, because earlier quotes already give more variance: the model's "
@@ -48,22 +48,27 @@ def _fitted(earlier: Fit[Any], equations: SwaptionResiduals, model: Model, free:
 def calibrate_hull_white(curves: Fit[Curves] | Curves, quotes: SwaptionQuotes, reversion: float) -> Fit[HullWhite]:
     """Hull-White with one step of volatility up to each swaption's expiry, such that it reprices them.
 
-    A swaption's price depends on the steps only through the state's deviation at its expiry, and is nearly linear
-    in that. So Newton's method finds all the deviations at once, and the steps follow from them.
+    A swaption's price depends on the steps only through the state's deviation at its expiry, and rises
+    with that. So Newton's method finds all the deviations at once, and the steps follow from them.
     """
     earlier = as_fit(curves)
     equations = SwaptionResiduals("the Hull-White volatility", ("vols",), earlier.model, quotes)
     expiries, reversion = quotes.expiries(), checks.number("reversion", reversion)
     valued = HullWhite(earlier.model, reversion, 0.0).swaptions(equations.book, equations.strikes)
-    # The price is concave in the deviation, so the iterates rise to the root from here.
-    deviations = np.full(expiries.size, 1e-8)
+    # A swap rate moves by about B(tenor) / tenor of the short rate.
+    tenors = np.maximum(equations.book.tenor, 1e-3)
+    loadings = np.empty(tenors.size)
+    decay_integral(reversion, tenors, loadings)
+    deviations = np.clip(equations.normal_deviations * tenors / loadings, 1e-8, 10.0)
     with np.errstate(all="ignore"):
-        for _ in range(50):
+        for _ in range(80):
             valued.revalue(deviations)
             misfits = (valued.value - equations.market.value) / equations.vega
+            steps = np.nan_to_num(misfits * equations.vega / valued.slopes())
+            # Far from the money the price is flat at low deviations, where a full step would overshoot.
+            deviations = np.clip(np.clip(deviations - steps, 0.5 * deviations, 1.5 * deviations), 1e-8, 10.0)
             if np.all((np.abs(misfits) < 1e-13) | ((deviations <= 1e-8) & (misfits > 0))):
                 break
-            deviations = np.clip(np.nan_to_num(deviations - misfits * equations.vega / valued.slopes()), 1e-8, 10.0)
         if not np.all((np.abs(misfits) < 1e-10) | (deviations <= 1e-8)):
             raise CalibrationError(
                 f"{equations.subject} cannot be fitted: it misses {equations.worst(misfits)}; "

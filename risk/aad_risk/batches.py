@@ -12,23 +12,21 @@ from aad_calibration.swaptions import SwaptionQuotes
 from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_models.credit.cds import Cds, CdsBook
 from aad_models.credit.cds_option import CdsOption, CdsOptionBook, CdsOptionMarket
-from aad_models.errors import AadError, collected_warnings, warn
+from aad_models.errors import AadError, collected_warnings
 from aad_models.pde.method import Pde
-from aad_models.rates.swap import Swap
-from aad_models.rates.swap_book import SwapBook
+from aad_models.rates.swap import Swap, SwapBook
+from aad_models.rates.swap_book import SwapColumns
 from aad_models.rates.swaption import Bermudan, Swaption, SwaptionBook
-from aad_models.rates.swaption_market import SwaptionMarket, SwaptionVols
+from aad_models.rates.swaption_market import SwaptionMarket
 from aad_models.valuation import Method, greeks, price
 from aad_risk.market import Market
 from aad_risk.trades import Position
 
-# As a share of a Bermudan's value.
-_LARGEST_GAP = 0.05
 # Fixed, so that a trade's numbers do not depend on how the work is shared out, and small enough to stay in cache.
 BATCH_SIZE = 1024
 _TASK_BATCHES = 16
 _BOOKS: dict[type, Callable[[list[Any]], Any]] = {
-    Swap: lambda swaps: SwapBook(swaps).arrays_only(),
+    Swap: SwapBook,
     Swaption: SwaptionBook,
     Cds: CdsBook,
     CdsOption: CdsOptionBook,
@@ -77,27 +75,15 @@ def curves_for(batch: Batch, market: Market) -> Fit[Any]:
 def fitted(batch: Batch, market: Market, reversion: float) -> tuple[Fit[Any], Method | None]:
     """The model for a batch, and the method that values it."""
     curves = curves_for(batch, market)
-    if isinstance(batch.product, SwapBook | CdsBook):
+    if isinstance(batch.product, SwapColumns | CdsBook):
         return curves, None
     vols = market.vols(batch.curve)
     if isinstance(batch.product, CdsOptionBook):
         return Fit.of(CdsOptionMarket(curves.model, vols), curves), None
     if isinstance(batch.product, Bermudan):
-        return calibrate_hull_white(curves, SwaptionQuotes(batch.product.coterminals(), vols), reversion), Pde()  # type: ignore[arg-type]
+        quotes = SwaptionQuotes(batch.product.coterminals(), vols, own_strikes=vols.kind == "black")  # type: ignore[arg-type]
+        return calibrate_hull_white(curves, quotes, reversion), Pde()
     return Fit.of(SwaptionMarket(curves.model, vols), curves), None
-
-
-def _check_strike(bermudan: Bermudan, model: Any, vols: SwaptionVols, value: float) -> None:
-    """Hull-White is normal and fitted at the money, so away from there it parts from lognormal quotes."""
-    if vols.kind != "black":
-        return
-    europeans = SwaptionBook(bermudan.coterminals())
-    own, quoted = (price(each, europeans).value for each in (model, SwaptionMarket(model.curve, vols)))
-    if (gap := np.abs(own - quoted).max()) > _LARGEST_GAP * max(abs(value), 1e-5 * bermudan.swap.notional):
-        warn(
-            f"at its strike, Hull-White and the Black quotes differ by up to {gap:,.0f} on its Europeans, so its value "
-            "is not comparable with a swaption's; quote normal volatilities to make the two agree"
-        )
 
 
 def value_batch(batch: Batch, market: Market, reversion: float, adjoint: bool) -> Valued | AadError:
@@ -106,8 +92,6 @@ def value_batch(batch: Batch, market: Market, reversion: float, adjoint: bool) -
         with collected_warnings() as warnings:
             fit, method = fitted(batch, market, reversion)
             result = (greeks if adjoint else price)(fit.model, batch.product, method)
-            if isinstance(batch.product, Bermudan):
-                _check_strike(batch.product, fit.model, market.vols(batch.curve), float(result.value))
             if adjoint:
                 quotes, ladders = market.ladder_rows(fit.quote_risk(result.sensitivities))
             else:

@@ -45,7 +45,7 @@ class Convention:
 
     def spot(self, day: date) -> date:
         """When a swap that is traded on `day` starts."""
-        return self.days.shift(self.days.shift(day, 0), self.spot_lag)
+        return self.days.shift(day, self.spot_lag)
 
 
 _EUR_OVERNIGHT = Convention(currency="EUR", calendar="TARGET", payment_lag=1)

@@ -1,7 +1,6 @@
 """Standard CDS contracts, and the quotes of each credit."""
 
 import functools
-from dataclasses import replace
 from datetime import date, timedelta
 
 import numpy as np
@@ -49,11 +48,7 @@ def maturity(traded: date, tenor: Tenor) -> date:
 
 
 def credit_quotes(today: date, name: str, spreads: list[Quote], recoveries: list[Quote]) -> CdsQuotes:
-    """What the hazard curve of a credit is fitted to.
-
-    Two details follow QuantLib's ISDA helpers with one settlement day, so that ladders reconcile with that library:
-    a node is the day after its last payment, and a quoted contract refunds one more day of premium than a trade.
-    """
+    """What the hazard curve of a credit is fitted to."""
     if not recoveries:
         raise InputError(
             f"the market has CDS quotes for {name} but no recovery; add a row with the instrument 'recovery'"
@@ -64,7 +59,5 @@ def credit_quotes(today: date, name: str, spreads: list[Quote], recoveries: list
             contracts.append(standard_cds(today, None, maturity(today, quote.tenor), quote.value))  # type: ignore[arg-type]
         except InputError as error:
             raise InputError(f"{quote}: {error}") from None
-    nodes = np.array([cds.premium.payment[-1] + 1 / 365 for cds in contracts])
-    contracts = [replace(cds, accrued=cds.accrued + 1 / 360) for cds in contracts]
     book = CdsBook(contracts, [f"{quote.label} ({quote.source})" for quote in spreads])
-    return CdsQuotes(book, np.array([quote.value for quote in spreads]), recoveries[0].value, name=name, nodes=nodes)
+    return CdsQuotes(book, np.array([quote.value for quote in spreads]), recoveries[0].value, name=name)

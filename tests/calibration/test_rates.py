@@ -12,6 +12,7 @@ from aad_models import (
     Pde,
     Swap,
     Swaption,
+    SwaptionMarket,
     SwaptionVols,
     ZeroCurve,
     greeks,
@@ -64,6 +65,28 @@ def test_bermudan_risk_equals_bump_and_recalibrate(vols):
     assert_quote_risk(risk, bermudan_value, quotes, size=2e-7)
     up, down = (bermudan_value(*quotes, reversion=0.03 + step) for step in (1e-5, -1e-5))
     assert_allclose(risk["reversion"], (up - down) / 2e-5, rtol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::aad_models.AadWarning")
+@pytest.mark.parametrize(("rate", "kind"), [(0.035, "black"), (-0.03, "black"), (0.12, "black"), (0.07, "normal")])
+def test_a_fit_at_own_strikes_has_exact_risk_also_where_they_are_brought_in(rate, kind):
+    bermudan = Bermudan(
+        Swap.regular(1, 4, rate, floating_frequency=2, curve="6m", side="pay" if rate > 0.05 else "receive")
+    )
+    vols = SwaptionVols([1, 5], [0.25, 0.3] if kind == "black" else [0.008, 0.009], kind=kind, shift=0.02)
+    quotes = OIS, TERM, SwaptionQuotes(bermudan.coterminals(), vols, own_strikes=True)
+
+    def fitted(ois, term, swaptions):
+        return calibrate_hull_white(bootstrap(ois, term), swaptions, 0.03)
+
+    fit, near = fitted(*quotes), Swaption(Swap.regular(2, 4, 0.02))
+    for european in bermudan.coterminals():
+        quoted = price(SwaptionMarket(fit.model.curve, vols), european).value
+        assert price(fit.model, european).value == pytest.approx(quoted, abs=3e-7)
+    # Prices this far out carry rounding of 1e-12 into the fit, which a small bump would magnify.
+    sizes = {"swaption vols": 1e-3 * vols.values[0]}
+    risk = fit.quote_risk(greeks(fit.model, near).sensitivities)
+    assert_quote_risk(risk, lambda *moved: price(fitted(*moved).model, near).value, quotes, size=1e-5, **sizes)
 
 
 @pytest.mark.filterwarnings("ignore::aad_models.AadWarning")

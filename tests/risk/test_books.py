@@ -10,7 +10,7 @@ from aad_risk import read_book, read_fixings, read_market, risk
 
 KEY = ["id", "curve", "instrument", "expiry", "tenor"]
 # Values as a fraction of the notional (of the value for a Bermudan), and ladders of the trade's largest entry.
-TOLERANCES = {"swap": (1e-8, 1e-5), "swaption": (1e-8, 1e-5), "bermudan": (1e-3, 5e-3), "cds": (1e-5, 1e-3)}
+TOLERANCES = {"swap": (1e-8, 1e-5), "swaption": (1e-8, 1e-5), "bermudan": (1e-3, 5e-3), "cds": (1e-6, 2e-4)}
 
 
 @pytest.mark.parametrize(
@@ -18,7 +18,8 @@ TOLERANCES = {"swap": (1e-8, 1e-5), "swaption": (1e-8, 1e-5), "bermudan": (1e-3,
 )
 def test_book_matches_quantlib(shared, name):
     trades = pd.read_csv(shared / f"books/{name}.csv").set_index("id")
-    expected = json.loads((shared / f"books/{name}.expected.json").read_text())
+    source = "desk/cds_isda" if "cds" in name else f"books/{name}"
+    expected = json.loads((shared / f"{source}.expected.json").read_text())
     report = risk(shared / f"markets/{name}.csv", shared / f"books/{name}.csv", shared / "markets/fixings.csv")
     values = report.trades.set_index("id").pv
     ladders = pd.DataFrame(expected["risk"]).merge(report.risk, on=KEY, how="outer", suffixes=("", "_ours")).fillna(0)

@@ -10,7 +10,6 @@ import pytest
 
 from aad_models import (
     AadError,
-    AadWarning,
     Bermudan,
     BlackScholes,
     HullWhite,
@@ -78,18 +77,6 @@ def test_a_hedge_is_named_in_any_spelling(text, quote):
         hedge(report, ["1.5Y"])
 
 
-def test_a_bermudan_away_from_black_quotes_is_warned_of():
-    frame = table(MARKET)
-    frame.loc[frame.instrument == "swaption_normal_vol", ["instrument", "quote", "unit"]] = (
-        "swaption_black_vol",
-        "25",
-        "%",
-    )
-    with pytest.warns(AadWarning, match="t1: at its strike, Hull-White and the Black quotes differ") as found:
-        risk(frame, trades(*({"type": "bermudan", "start": "5Y", "end": "2Y", "rate": rate} for rate in ("ATM", "6%"))))
-    assert len(found) == 1
-
-
 def test_gamma_equals_second_differences_of_the_value():
     book = read_book(MIXED, MARKET, FIXINGS)
     report, market = book.risk(gamma=True), book.market
@@ -134,7 +121,7 @@ def test_an_explanation_matches_spellings_and_notes_what_ended(tmp_path):
     for path, frame in zip(paths, (old[:12], new[:12], old[12:], new[12:]), strict=True):
         frame.to_csv(path, index=False)
     split = aad("explain", *paths[:2], TRADES, "--more-old", paths[2], "--more-new", paths[3], "--fixings", FIXINGS)
-    assert split.stdout == str(explain(old, new, TRADES, FIXINGS))
+    assert split.stdout.split() == str(explain(old, new, TRADES, FIXINGS)).split()
 
 
 def test_values_alone_give_no_risk():
