@@ -1,77 +1,161 @@
-"""The LIBOR market model, stepped from reset to reset by log-Euler in the spot measure.
+"""The LIBOR market model in the spot measure, by log-Euler or by a predictor-corrector scheme.
 
 With S_i = L_i + shift, w_i = δ_i S_i / (1 + δ_i L_i) and Λ = vols[step, rate, factor], which includes √Δt,
 
     Δ log S_i = Λ_i · (z + Σ_{j ≤ i} w_j Λ_j - Λ_i / 2).
 
+Log-Euler takes each w at the start of the step. The corrector takes its mean over the two ends, as in Hunter, Jäckel
+and Joshi, "Getting the drift" (2001). A rate's drift depends on no later rate, so one pass up the rates does both.
+
 The adjoint is carried for log S. Since dw = w (1 - w) d log S, it needs only w, and neither exponential nor division.
 """
 
 from aad_kernels.arrays import Cube, Indices, Matrix, Vector
-from aad_kernels.jit import kernel
-from aad_kernels.maths.elementary import exp
+from aad_kernels.jit import inline, kernel
+from aad_kernels.maths.elementary import exp_of_lanes
 from aad_kernels.maths.lane_type import LANES
-from aad_kernels.maths.lanes import add_to, lane_starts, load, splat, store, total
+from aad_kernels.maths.lanes import Lanes, add_to, lane_starts, load, splat, store, total
+
+
+@inline
+def _weight_and_discount(accrual: float, shift: float, shifted: Lanes) -> tuple[Lanes, Lanes]:
+    """w, and 1 / (1 + δ L)."""
+    discount = 1.0 / ((1.0 - accrual * shift) + accrual * shifted)
+    return accrual * shifted * discount, discount
+
+
+@inline
+def _predict(vols: Vector, w: Lanes, drift: Matrix) -> Lanes:
+    """Add a rate's term to `drift`, which holds z + Σ w Λ over the earlier rates, and return its Δ log S."""
+    change = splat(0.0)
+    for f in range(vols.size):
+        summed = load(drift[f], 0) + w * vols[f]
+        store(drift[f], 0, summed)
+        change += vols[f] * (summed - 0.5 * vols[f])
+    return change
+
+
+@inline
+def _predict_b(vols: Vector, w: Lanes, drift: Matrix, change_b: Lanes, drift_b: Matrix, vols_b: Vector) -> Lanes:
+    """Adjoint of `_predict`, which it also undoes; returns the adjoint of w."""
+    w_b = splat(0.0)
+    for f in range(vols.size):
+        vol = vols[f]
+        summed = load(drift[f], 0)
+        summed_b = load(drift_b[f], 0) + change_b * vol
+        vols_b[f] += total(change_b * (summed - vol) + w * summed_b)
+        w_b += vol * summed_b
+        store(drift[f], 0, summed - w * vol)
+        store(drift_b[f], 0, summed_b)
+    return w_b
+
+
+@inline
+def _correct(vols: Vector, gap: Lanes, drift: Matrix) -> Lanes:
+    """Raise a rate's w by `gap` in `drift`, and return what that adds to its Δ log S."""
+    variance = 0.0
+    for f in range(vols.size):
+        add_to(drift[f], 0, gap * vols[f])
+        variance += vols[f] * vols[f]
+    return gap * variance
+
+
+@inline
+def _correct_b(vols: Vector, gap: Lanes, drift: Matrix, change_b: Lanes, drift_b: Matrix, vols_b: Vector) -> Lanes:
+    """Adjoint of `_correct`, which it also undoes; returns the adjoint of `gap`."""
+    gap_b = splat(0.0)
+    for f in range(vols.size):
+        own_b = change_b * vols[f]
+        summed_b = load(drift_b[f], 0) + own_b
+        vols_b[f] += total(gap * (summed_b + own_b))
+        gap_b += vols[f] * summed_b
+        add_to(drift[f], 0, -gap * vols[f])
+    return gap_b
+
+
+@inline
+def _first_rate(periods: Indices, step: int) -> int:
+    """The rate that resets as the step starts or, if it starts inside a period, the next to reset."""
+    return periods[step] + (1 if step > 0 and periods[step - 1] == periods[step] else 0)
 
 
 @kernel
-def libor_paths(
+def libor_tape_length(periods: Indices, rates: int, factors: int, corrected: bool) -> int:
+    """How many numbers `libor_sweep` tapes for each path."""
+    length = 0
+    for k in range(periods.size):
+        length += rates - _first_rate(periods, k) + factors
+        if corrected and k < periods.size - 1:
+            length += rates - periods[k] - 1
+    return length
+
+
+@kernel
+def libor_sweep(
     accrual: Vector,
     shift: float,
     forwards: Vector,
     vols: Cube,
+    periods: Indices,
+    corrected: bool,
     observed: Indices,
     z: Matrix,
     out: Matrix,
     tape: Vector,
     work: Matrix,
 ) -> None:
-    """On each reset k with observed[k] ≥ 0, write the discount factor to that row of `out`, and the bonds after it.
+    """Step the rates. Time k, where step k starts, lies in the period periods[k], and every reset is such a time.
 
-    `tape` is empty, or has (rates - k + factors) numbers for each reset and path. `work` is [rates + 2 factors, LANES].
+    On each reset with observed[k] ≥ 0, that row of `out` takes the discount factor, and the next rows the bonds.
+    `tape` is empty, or has `libor_tape_length` numbers for each path. `work` is [rates + 2 factors, LANES].
     """
     steps, rates, factors = vols.shape
-    drift, top = work[rates:], 0
+    drift = work[rates:]
+    top = 0
     for n in lane_starts(z.shape[1]):
         for i in range(rates):
             store(work[i], 0, forwards[i] + shift)
         deflator = splat(1.0)
         for k in range(steps + 1):
-            row, bond, moving = observed[k], splat(1.0), factors if k < steps else 0
+            row = observed[k]
+            period = periods[k]
+            bond = splat(1.0)
             if row >= 0:
                 store(out[row], n, deflator)
-            for f in range(moving):
+            for f in range(factors if k < steps else 0):
                 store(drift[f], 0, load(z[k * factors + f], n))
-            for i in range(k, rates):
+            for i in range(_first_rate(periods, k), rates):
                 shifted = load(work[i], 0)
-                discount = 1.0 / ((1.0 - accrual[i] * shift) + accrual[i] * shifted)
-                w = accrual[i] * shifted * discount
+                w, discount = _weight_and_discount(accrual[i], shift, shifted)
                 if tape.size:
                     store(tape, top, w)
                     top += LANES
                 if row >= 0:
                     bond *= discount
-                    store(out[row + 1 + i - k], n, bond)
-                if i == k:
+                    store(out[row + 1 + i - period], n, bond)
+                if i == period:
                     deflator *= discount
-                elif moving:
-                    change = splat(0.0)
-                    for f in range(moving):
-                        vol = vols[k, i, f]
-                        summed = load(drift[f], 0) + w * vol
-                        store(drift[f], 0, summed)
-                        change += vol * (summed - 0.5 * vol)
-                    store(work[i], 0, shifted * exp(change))
+                elif k < steps:
+                    store(work[i], 0, shifted * exp_of_lanes(_predict(vols[k, i], w, drift)))
+                    if corrected:
+                        later = _weight_and_discount(accrual[i], shift, load(work[i], 0))[0]
+                        if tape.size:
+                            store(tape, top, later)
+                            top += LANES
+                        correction = exp_of_lanes(_correct(vols[k, i], 0.5 * (later - w), drift))
+                        store(work[i], 0, load(work[i], 0) * correction)
             for f in range(factors if tape.size else 0):
                 store(tape, top, load(drift[f], 0))
                 top += LANES
 
 
 @kernel
-def libor_paths_b(
+def libor_sweep_b(
     shift: float,
     forwards: Vector,
     vols: Cube,
+    periods: Indices,
+    corrected: bool,
     observed: Indices,
     out: Matrix,
     tape: Vector,
@@ -80,33 +164,42 @@ def libor_paths_b(
     forwards_b: Vector,
     vols_b: Cube,
 ) -> None:
-    """Adjoint of `libor_paths`, in O(rates · factors) a step."""
+    """Adjoint of `libor_sweep`, in O(rates · factors) a step."""
     steps, rates, factors = vols.shape
-    drift, drift_b = work[rates:], work[rates + factors :]
-    length = LANES * ((steps + 1) * (rates + factors) - steps * (steps + 1) // 2)
+    drift = work[rates:]
+    drift_b = work[rates + factors :]
+    length = LANES * libor_tape_length(periods, rates, factors, corrected)
     for n in lane_starts(out.shape[1]):
-        top, log_deflator_b = length * (n // LANES + 1), splat(0.0)
+        top = length * (n // LANES + 1)
+        log_deflator_b = splat(0.0)
         for i in range(rates):
             store(work[i], 0, 0.0)
         for k in range(steps, -1, -1):
-            row, log_bond_b, moving = observed[k], splat(0.0), factors if k < steps else 0
+            row = observed[k]
+            period = periods[k]
+            log_bond_b = splat(0.0)
             for f in range(factors - 1, -1, -1):
                 top -= LANES
                 store(drift[f], 0, load(tape, top))
                 store(drift_b[f], 0, 0.0)
-            for i in range(rates - 1, k - 1, -1):
+            for i in range(rates - 1, _first_rate(periods, k) - 1, -1):
+                moving = k < steps and i > period
+                w_b = splat(0.0)
                 top -= LANES
-                w, log_b, w_b = load(tape, top), load(work[i], 0), splat(0.0)
+                if moving and corrected:
+                    later = load(tape, top)
+                    top -= LANES
+                    gap = 0.5 * (later - load(tape, top))
+                    later_b = 0.5 * _correct_b(vols[k, i], gap, drift, load(work[i], 0), drift_b, vols_b[k, i])
+                    add_to(work[i], 0, later_b * later * (1.0 - later))
+                    w_b = -later_b
+                w = load(tape, top)
+                if moving:
+                    w_b += _predict_b(vols[k, i], w, drift, load(work[i], 0), drift_b, vols_b[k, i])
                 if row >= 0:
-                    log_bond_b += load(out[row + 1 + i - k], n) * load(out_b[row + 1 + i - k], n)
-                for f in range(moving if i > k else 0):
-                    vol, summed = vols[k, i, f], load(drift[f], 0)
-                    summed_b = load(drift_b[f], 0) + log_b * vol
-                    vols_b[k, i, f] += total(log_b * (summed - vol) + w * summed_b)
-                    w_b += vol * summed_b
-                    store(drift[f], 0, summed - w * vol)
-                    store(drift_b[f], 0, summed_b)
-                add_to(work[i], 0, w * (w_b * (1.0 - w) - (log_bond_b + log_deflator_b if i == k else log_bond_b)))
+                    log_bond_b += load(out[row + 1 + i - period], n) * load(out_b[row + 1 + i - period], n)
+                log_discount_b = log_bond_b + log_deflator_b if i == period else log_bond_b
+                add_to(work[i], 0, w * (w_b * (1.0 - w) - log_discount_b))
             if row >= 0:
                 log_deflator_b += load(out[row], n) * load(out_b[row], n)
         for i in range(rates):

@@ -25,6 +25,7 @@ WITHOUT_ADJOINT = {
     "decay_terms": "returns the terms of its own derivative",
     "cholesky_solve": "its own transpose; differentiated together with the regression",
     "factorise_gram": "differentiated together with the regression",
+    "libor_tape_length": "counts",
     "normals": "depends on no parameter",
     "sweep_tiles": "calls run and run_b",
     "sweep_chosen": "calls run and run_b",

@@ -34,7 +34,7 @@ def _flat(rate: float, horizon: float, knots: int) -> ZeroCurve:
 
 
 def lmm(scale: Scale) -> Case:
-    """The swaption portfolio of Giles and Glasserman."""
+    """The swaption portfolio of Giles and Glasserman, by their scheme: log-Euler from reset to reset."""
     times, nodes = 0.05 * np.arange(81), 0.05 * np.arange(1, 80 * scale.knots + 1) / scale.knots
     ends = nodes[: 79 * scale.knots]
     swaps = (
@@ -48,7 +48,7 @@ def lmm(scale: Scale) -> Case:
             Piecewise(ends, np.full(ends.size, 0.2)),
         )
 
-    method = MonteCarlo(10_000 * scale.size, threads=scale.threads)
+    method = MonteCarlo(10_000 * scale.size, euler=True, threads=scale.threads)
     return case_of(build, Portfolio(tuple(map(Swaption, swaps))), method, 1e-9, JAX=peer("jax_pathwise", "lmm"))
 
 

@@ -1,6 +1,5 @@
 """The LIBOR market model."""
 
-import threading
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -9,7 +8,7 @@ import numpy as np
 
 from aad_kernels.arrays import Cube, Indices, Matrix, Vector
 from aad_kernels.maths.lane_type import LANES
-from aad_kernels.rates.libor_market import libor_paths, libor_paths_b, rebonato, rebonato_b
+from aad_kernels.rates.libor_market import libor_sweep, libor_sweep_b, libor_tape_length, rebonato, rebonato_b
 from aad_models import checks
 from aad_models.curves import Curve, Curves
 from aad_models.errors import InputError
@@ -19,11 +18,15 @@ from aad_models.rates.swap_book import Legs
 from aad_models.rates.swaption import SwaptionBook
 from aad_models.rates.swaption_market import BlackSwaptions, OptionBook
 from aad_models.simulation.code import aligned
-from aad_models.simulation.paths import Paths, Portfolios
+from aad_models.simulation.paths import Paths, Portfolios, with_steps
 from aad_models.simulation.program import ABSENT, Adjoints, Source
+from aad_models.simulation.stepping import as_pinned, cut_evenly
 
 if TYPE_CHECKING:
     from aad_models.simulation.method import Sampled
+
+# The most variance that a default step adds to the logarithm of a rate.
+_STEP_VARIANCE = 0.08
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,9 @@ class LiborMarket(Parametric):
 
     `vols` is a number, or `Piecewise` in the time to a rate's reset. For several factors, `loadings` [rate, factor]
     scale it; rows of length 1 leave the total volatility as it is. Products must fall on `times`.
+
+    Paths take predictor-corrector steps, by default as many in each period as its volatility needs. With the method's
+    `euler` they take log-Euler steps, by default from reset to reset.
     """
 
     curve: Curves
@@ -86,32 +92,42 @@ class LiborMarket(Parametric):
     def _loadings(self) -> Matrix:
         return np.ones((self.times.size - 1, 1)) if self.loadings is None else self.loadings
 
-    @cached_property
-    def _known_deviations(self) -> dict[int, RateDeviations]:
-        return {}
-
-    def _deviations(self, steps: int) -> RateDeviations:
-        if steps not in self._known_deviations:
-            self._known_deviations[steps] = RateDeviations(self.times, Piecewise.of(self.vols), steps)
-        return self._known_deviations[steps]
-
-    def step_vols(self, steps: int) -> Cube:
-        """The standard deviation [step, rate, factor] of each log rate."""
-        return self._deviations(steps).values[:, :, None] * self._loadings
-
-    def step_vols_b(self, seeds: Cube, gradient: Gradient) -> None:
-        """Adjoint of `step_vols`, for each row of seeds."""
-        deviations = self._deviations(seeds.shape[1])
-        gradient["vols"] += deviations.reverse(np.einsum("rkif,if->rki", seeds, self._loadings))
-        if self.loadings is not None:
-            gradient["loadings"] += np.einsum("rkif,ki->rif", seeds, deviations.values).reshape(len(seeds), -1)
+    def step_vols(self, times: Vector) -> "LiborVols":
+        """The rates' deviations over the steps between `times`, which include every reset up to the last."""
+        return LiborVols(RateDeviations(self.times, Piecewise.of(self.vols), times), self._loadings)
 
     def swaptions(self, book: SwaptionBook, strikes: Vector | None = None) -> "LiborSwaptions":
         """Value long positions in `book` by Black's formula, on Rebonato's approximation of the volatility."""
         return LiborSwaptions(self, book, book.swaps.rate if strikes is None else strikes)
 
     def simulate(self, dates: Vector, method: "Sampled") -> Paths:
-        return _LiborPaths(self, method, self.resets(dates))
+        observed = self.times[self.resets(dates)]
+        resets = self.times[self.times <= observed[-1]]
+        if method.steps is not None or method.euler:
+            times = with_steps(resets, method.steps or 1)
+        else:
+            times = cut_evenly(resets, as_pinned(self, method)._default_cuts(resets))
+        return _LiborPaths(self, method, times, _LiborSource(self, times, observed, corrected=not method.euler))
+
+    def _default_cuts(self, resets: Vector) -> Vector:
+        """How many steps each period needs, so that none adds much variance to any rate."""
+        variances = (self.step_vols(resets).values ** 2).sum(axis=2)
+        return variances.max(axis=1) / _STEP_VARIANCE
+
+
+class LiborVols:
+    """The standard deviations `values[step, rate, factor]` of the logarithms of the rates."""
+
+    def __init__(self, deviations: RateDeviations, loadings: Matrix) -> None:
+        self._deviations = deviations
+        self._loadings = loadings
+        self.values = deviations.values[:, :, None] * loadings
+
+    def reverse(self, seeds: Cube, gradient: Gradient) -> None:
+        """Add the adjoints of the model's parameters, for each row of seeds."""
+        gradient["vols"] += self._deviations.reverse(np.einsum("rkif,if->rki", seeds, self._loadings))
+        if "loadings" in gradient:
+            gradient["loadings"] += np.einsum("rkif,ki->rif", seeds, self._deviations.values).reshape(len(seeds), -1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,7 +183,9 @@ class _Rebonato:
         )
         coupons = self._inside * (self._df[:-1] - self._kept * self._df[1:])
         self._totals = coupons.sum(axis=1, keepdims=True)
-        self._weights, self._vols = coupons / self._totals, model.step_vols(int(self._steps.max()))
+        self._weights = coupons / self._totals
+        self._step_vols = model.step_vols(model.times[: self._steps.max() + 1])
+        self._vols = self._step_vols.values
         rebonato(self._steps, self._weights, self._vols, variance := np.empty(first.size))
         self._deviations = np.sqrt(variance)
 
@@ -184,46 +202,49 @@ class _Rebonato:
         for s in range(variance_b.size):
             own, vols_b = slice(s, s + 1), np.zeros(self._vols.shape)
             rebonato_b(self._steps[own], self._weights[own], self._vols, variance_b[own], weights_b[own], vols_b)
-            self._model.step_vols_b(vols_b[None], one_row(gradient, s))
+            self._step_vols.reverse(vols_b[None], one_row(gradient, s))
         coupons_b = self._inside * (weights_b - (weights_b * self._weights).sum(axis=1, keepdims=True)) / self._totals
         df_b = np.pad(coupons_b, [(0, 0), (0, 1)]) - np.pad(coupons_b * self._kept, [(0, 0), (1, 0)])
         self._model.curve.discounting.log_discount_b(self._model.times, df_b * self._df, gradient)
 
 
 class _LiborSource(Source):
-    def __init__(self, model: LiborMarket, resets: Indices) -> None:
-        steps, self._model, self._accrual = int(resets[-1]), model, np.diff(model.times)
-        self._vols, rates = model.step_vols(steps), self._accrual.size
-        heights = np.isin(np.arange(steps + 1), resets) * (rates + 1 - np.arange(steps + 1))
-        self.observed, self.factors = np.where(heights, heights.cumsum() - heights, -1), self._vols.shape[2]
-        self.rows, self.size = int(heights.sum()), rates + self._vols.size
-        self.tape = (steps + 1) * (rates + self.factors) - steps * (steps + 1) // 2
-        self._inputs = model.shift, model.forwards, self._vols, self.observed
-        self._local = threading.local()
+    """On each observed reset, the discount factor along the path and then the bonds to every later reset."""
+
+    def __init__(self, model: LiborMarket, times: Vector, observed: Vector, corrected: bool) -> None:
+        self._model = model
+        self._accrual = np.diff(model.times)
+        rates = self._accrual.size
+        checks.affordable("the rates' volatilities", times.size * model._loadings.size, "use fewer steps")
+        self._vols = model.step_vols(times)
+        self.factors = self._vols.values.shape[2]
+        periods = model.times.searchsorted(times, "right") - 1
+        heights = np.isin(times, observed) * (rates + 1 - periods)
+        self.observed = np.where(heights, heights.cumsum() - heights, -1)
+        self.rows = int(heights.sum())
+        self.size = rates + self._vols.values.size
+        self.tape = libor_tape_length(periods, rates, self.factors, corrected)
+        self._inputs = model.shift, model.forwards, self._vols.values, periods, corrected, self.observed
 
     def _work(self) -> Matrix:
-        if not hasattr(self._local, "work"):
-            self._local.work = aligned(self._accrual.size + 2 * self.factors, LANES)
-        return self._local.work  # type: ignore[no-any-return]
+        return aligned(self._accrual.size + 2 * self.factors, LANES, zeros=False)
 
     def forward(self, z: Matrix, out: Matrix, tape: Vector) -> None:
-        libor_paths(self._accrual, *self._inputs, z, out, tape, self._work())
+        libor_sweep(self._accrual, *self._inputs, z, out, tape, self._work())
 
     def backward(self, z: Matrix, out: Matrix, tape: Vector, out_b: Matrix, sums: Vector) -> None:
         rates = self._accrual.size
-        libor_paths_b(
-            *self._inputs, out, tape, self._work(), out_b, sums[:rates], sums[rates:].reshape(self._vols.shape)
-        )
+        vols_b = sums[rates:].reshape(self._vols.values.shape)
+        libor_sweep_b(*self._inputs, out, tape, self._work(), out_b, sums[:rates], vols_b)
 
     def reverse(self, sums: Matrix, gradient: Gradient) -> None:
         self._model.forwards_b(sums[:, : self._accrual.size], gradient)
-        self._model.step_vols_b(sums[:, self._accrual.size :].reshape(len(sums), *self._vols.shape), gradient)
+        self._vols.reverse(sums[:, self._accrual.size :].reshape(len(sums), *self._vols.values.shape), gradient)
 
 
 class _LiborPaths(Paths):
-    def __init__(self, model: LiborMarket, method: "Sampled", resets: Indices) -> None:
-        source = _LiborSource(model, resets)
-        super().__init__(model, method, model.times[: resets[-1] + 1], source.factors)
+    def __init__(self, model: LiborMarket, method: "Sampled", times: Vector, source: _LiborSource) -> None:
+        super().__init__(model, method, times, source.factors)
         self._first = self.program.add_source(source)[0] + source.observed
 
     def deflators(self, dates: Vector) -> Indices:
@@ -232,14 +253,14 @@ class _LiborPaths(Paths):
     def states(self, date: float) -> list[int]:
         """The longest bond and, with several factors, the shortest."""
         step = int(self.steps(date))
-        alive = self.model.times.size - 1 - step
+        alive = self.model.times.size - 1 - int(self.model.resets(np.array([date]))[0])
         return [
             int(self._first[step]) + i for i in sorted({min(1, alive) if self.program.factors > 1 else alive, alive})
         ]
 
     def values(self, portfolios: Portfolios) -> Indices:
         steps, owner = self.steps(portfolios.dates), np.repeat(np.arange(portfolios.dates.size), portfolios.sizes)
-        waits = self.model.resets(portfolios.maturities) - steps[owner]
+        waits = self.model.resets(portfolios.maturities) - self.model.resets(portfolios.dates)[owner]
         # Flows are netted by bond; the first column is what is paid at once.
         netted, held = np.zeros((2, steps.size, waits.max() + 1))
         np.add.at(netted, (owner, waits), portfolios.amounts)

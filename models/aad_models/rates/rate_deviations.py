@@ -8,10 +8,12 @@ from aad_models.simulation.paths import by_group
 
 
 class RateDeviations:
-    """`values[k, i]` = √∫ σ(times[i] - t)² dt over the step from times[k], or 0 once rate i has reset."""
+    """`values[k, i]` = √∫ σ(times[i] - t)² dt over the step from step_times[k], or 0 once rate i has reset."""
 
-    def __init__(self, times: Vector, vols: Piecewise, steps: int) -> None:
-        longest, lengths, knots = times[:-1] - times[:steps, None], np.diff(times)[:steps, None], vols.ends[:-1]
+    def __init__(self, times: Vector, vols: Piecewise, step_times: Vector) -> None:
+        longest = times[:-1] - step_times[:-1, None]
+        lengths = np.diff(step_times)[:, None]
+        knots = vols.ends[:-1]
         shortest, self._vols = longest - lengths, vols.values
         self._pieces, lowest = knots.searchsorted(longest - 1e-9), knots.searchsorted(shortest + 1e-9)
         self._across = across = (lowest < self._pieces) & (longest > 0.0)

@@ -87,13 +87,15 @@ def cholesky(random, _):
     )
 
 
-@pair(libor_market.libor_paths_b, variants=[1, 3])
-def libor_paths(random, factors):
+@pair(libor_market.libor_sweep_b, variants=[(1, False), (3, False), (2, True)])
+def libor_sweep(random, variant):
+    (factors, corrected), periods = variant, np.array([0, 1, 1, 2, 3])
     arguments = {"accrual": random.uniform(0.3, 1, 5), "shift": 0.02, "forwards": random.uniform(0.05, 0.2, 5)}
-    arguments |= {"vols": random.uniform(0.1, 0.3, (3, 5, factors)), "observed": np.array([0, -1, 6, 10])}
-    arguments |= {"z": random.normal(size=(3 * factors, N)), "out": np.empty((13, N))}
-    arguments |= {"tape": np.empty(N * (14 + 4 * factors)), "work": np.zeros((5 + 2 * factors, LANES))}
-    return Case(libor_market.libor_paths, libor_market.libor_paths_b, "forwards vols", "out", arguments)
+    arguments |= {"vols": random.uniform(0.1, 0.3, (4, 5, factors)), "observed": np.array([0, -1, -1, 6, 10])}
+    arguments |= {"z": random.normal(size=(4 * factors, N)), "out": np.empty((13, N))}
+    arguments |= {"periods": periods, "corrected": corrected, "work": np.zeros((5 + 2 * factors, LANES))}
+    arguments |= {"tape": np.empty(N * libor_market.libor_tape_length(periods, 5, factors, corrected))}
+    return Case(libor_market.libor_sweep, libor_market.libor_sweep_b, "forwards vols", "out", arguments)
 
 
 @pair(libor_market.rebonato_b)
