@@ -1,9 +1,10 @@
 """Curves, models and products, and the methods that value them. Times are years from today; rates are decimals."""
 
 from aad_models.bumping import bump, gamma
-from aad_models.credit.basket import GaussianCopula, NthToDefault
+from aad_models.credit.basket import NthToDefault
 from aad_models.credit.cds import Cds, CdsBook
 from aad_models.credit.cds_option import CdsOption, CdsOptionBook, CdsOptionMarket
+from aad_models.credit.copula import GaussianCopula
 from aad_models.credit.models import Credit, StochasticCredit
 from aad_models.curves import CurveSet, DiscountCurve, HazardCurve, ZeroCurve
 from aad_models.cva.collateral import Collateral

@@ -64,20 +64,35 @@ def _step(x: Any) -> Any:
     return 0.5 + x * (0.75 - 0.25 * x * x)
 
 
+def _second_least(rows: Any) -> Any:
+    """Two minima are twice as fast as a sort, and six times as fast as an insertion network."""
+    return jnp.where(rows == rows.min(axis=0), 1e300, rows).min(axis=0)
+
+
 def ntd() -> Peer:
-    block, width, dates = 2000, 0.1, 0.25 * np.arange(1, 21)
+    block, dates = 2000, 0.25 * np.arange(1, 21)
+    # The product's default widths: at the maturity, at a coupon date, and between two names.
+    at_maturity, at_coupon, between = 0.04 / 2.0**0.5, 0.0125, 0.025
 
     def payoffs(inputs: Any, key: Any) -> Any:
         rate, names, pairs = inputs
         hazards, recoveries = names[:, :5], names[:, 5]
-        levels = -jnp.log(jax.scipy.special.ndtr(-correlation_root(pairs, 10) @ jax.random.normal(key, (10, block))))
+        x = correlation_root(pairs, 10) @ jax.random.normal(key, (10, block))
+        levels = -jnp.log(jax.scipy.special.ndtr(-x))
         starts, bends = jnp.cumsum(hazards, axis=1) - hazards, jnp.diff(1.0 / hazards, prepend=0.0)
         times: Any = sum(bends[:, k, None] * jnp.maximum(levels - starts[:, k, None], 0.0) for k in range(5))
-        # Two minima are twice as fast as a sort, and six times as fast as an insertion network.
-        second = jnp.where(times == times.min(axis=0), 1e300, times).min(axis=0)
-        near = (1.0 - jnp.clip((times - second) / width, -1.0, 1.0) ** 2) ** 2
-        loss = _step((5.0 - second) / width) * ((1.0 - recoveries) @ near) / near.sum(axis=0)
-        paid, df = 0.25 * _step((second - dates[:, None]) / width), jnp.exp(-rate * jnp.minimum(second, 5.1))
-        return df * loss - 0.02 * (jnp.exp(-rate * dates) @ paid + df * (jnp.minimum(second, 5.0) - paid.sum(axis=0)))
+        second = _second_least(times)
+        margins = (
+            x * (1.0 - at_maturity**2 / 5.0) ** 0.5 + jax.scipy.special.ndtri(jnp.exp(-hazards.sum(axis=1)))[:, None]
+        )
+        in_time = _step(-_second_least(margins) / at_maturity)
+        near = (1.0 - jnp.clip((times / second - 1.0) / between, -1.0, 1.0) ** 2) ** 2
+        loss = in_time * ((1.0 - recoveries) @ near) / near.sum(axis=0)
+        paid, last = 0.25 * _step((second - dates[:-1, None]) / at_coupon), 0.25 * (1.0 - in_time)
+        capped, coupon_dfs = jnp.minimum(second, 5.0), jnp.exp(-rate * dates)
+        accrued = capped - paid.sum(axis=0) - last
+        return jnp.exp(-rate * capped) * (loss - 0.02 * accrued) - 0.02 * (
+            coupon_dfs[:-1] @ paid + coupon_dfs[-1] * last
+        )
 
     return sampled_peer(payoffs, 200_000 // block, 0.02, np.column_stack([case.HAZARDS, case.RECOVERIES]), _PAIRS)
