@@ -41,3 +41,11 @@ def assert_within_errors(sampled, expected, slack=1e-9):
     for name, values in expected.sensitivities.items():
         allowed = 4 * sampled.sensitivities.stderr(name) + slack * np.abs(values).max()
         assert np.all(np.abs(sampled.sensitivities[name] - values) <= allowed), name
+
+
+def assert_right_by_default(result, value, **slopes):
+    """The value within 0.5% and each named Greek within 2%, plus three standard errors."""
+    assert abs(result.value - value) <= 0.005 * abs(value) + 3 * result.stderr + 1e-9
+    for name, slope in slopes.items():
+        allowed = 0.02 * np.abs(slope) + 3 * result.sensitivities.stderr(name) + 1e-7
+        assert np.all(np.abs(result.sensitivities[name] - slope) <= allowed), name

@@ -12,8 +12,9 @@ from aad_kernels.pde.events import ADD, EXERCISE, FLOOR, NONE
 from aad_kernels.rates.black import black, black_b
 from aad_models import checks
 from aad_models.equity.claims import AssetClaim
-from aad_models.equity.models import BlackScholes
-from aad_models.errors import InputError
+from aad_models.equity.models import Asset, BlackScholes
+from aad_models.equity.survival import Survival
+from aad_models.errors import InputError, warn
 from aad_models.parameters import Gradient, Piecewise
 from aad_models.pde.claim import Timeline, events_from
 from aad_models.rates.swaption_market import deviations_at, deviations_at_b
@@ -22,6 +23,10 @@ from aad_models.simulation.paths import Paths
 from aad_models.valuation import ClosedForm
 
 AMERICAN_DATES = 50
+# The widest default for a jump, as a fraction of its level: a wild price is too skewed for a tenth of its deviation.
+WIDEST_JUMP = 0.04
+# Today's price comes back from its logarithm within this fraction.
+_ROUNDING = 1e-13
 
 
 def only_asset(paths: Paths, dates: Vector) -> list[int]:
@@ -29,6 +34,29 @@ def only_asset(paths: Paths, dates: Vector) -> list[int]:
     if paths.assets != 1:
         raise InputError(f"this option is on one asset, but the model has {paths.assets}; use a BasketOption")
     return paths.spots(dates[:, None], np.ones((dates.size, 1, 1))).tolist()  # type: ignore[no-any-return]
+
+
+def beyond(
+    paths: Paths,
+    price: int,
+    date: float,
+    level: float,
+    side: float,
+    smoothing: float | None,
+    widest: float = WIDEST_JUMP,
+    touching: bool = False,
+) -> int:
+    """The row that is 1 where side · (price - level) is positive on `date` or, if `touching`, zero.
+
+    It rises over ± `smoothing` or else over a default width, up to `widest`. Both are fractions of the level.
+    """
+    if smoothing is None:
+        margin = _ROUNDING * level if touching else -_ROUNDING * level
+        return paths.program.jump([(price, side)], margin - side * level, date, widest * level)
+    if date == 0.0 and isinstance(paths.model, Asset) and abs(paths.model.spot - level) < smoothing * level:
+        warn(f"today's price is within the smoothing of {level:g}, so it counts on both sides; leave out `smoothing`")
+    slope = side / (smoothing * level)
+    return paths.program.apply(STEP, [(price, slope)], -slope * level)
 
 
 @dataclass(frozen=True, eq=False)
@@ -137,15 +165,17 @@ class Option(Struck):
 class Digital(Struck):
     """Pays one unit at expiry if the asset is above the strike (`call`) or below it (`put`).
 
-    `Pde()` integrates the jump. `MonteCarlo()` spreads it over the strike ± `smoothing`, a fraction of the strike.
+    `Pde()` integrates the jump, and so does `MonteCarlo()` under `BlackScholes`. Under other models it spreads the jump
+    over a tenth of the price's deviation. A `smoothing` spreads it over ± that fraction of the strike instead.
     """
 
     _: KW_ONLY
-    smoothing: float = 0.01
+    smoothing: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.settle(self, smoothing=checks.positive("smoothing", self.smoothing))
+        if self.smoothing is not None:
+            checks.settle(self, smoothing=checks.positive("smoothing", self.smoothing))
 
     @cached_property
     def _timeline(self) -> Timeline:
@@ -155,5 +185,8 @@ class Digital(Struck):
         return AssetClaim(model, self._timeline, self.sign, self.strike, is_digital=True)
 
     def payoff(self, paths: Paths) -> int:
-        (spot,), slope = only_asset(paths, self.dates(None)), self.sign / (self.smoothing * self.strike)
-        return paths.paid(paths.program.apply(STEP, [(spot, slope)], -slope * self.strike), self.expiry)
+        dates = self.dates(None)
+        if self.smoothing is None and (survival := Survival.of(paths, dates, self.expiry, self.strike, -self.sign)):
+            return paths.paid(survival.write(paths)[0], self.expiry)
+        (spot,) = only_asset(paths, dates)
+        return paths.paid(beyond(paths, spot, self.expiry, self.strike, self.sign, self.smoothing), self.expiry)

@@ -1,14 +1,15 @@
 """Options on averages, on baskets and with barriers, for `MonteCarlo()`."""
 
+import functools
 from dataclasses import KW_ONLY, dataclass
 from typing import Any, Literal
 
 import numpy as np
 
 from aad_kernels.arrays import Vector
-from aad_kernels.paths.shapes import STEP
 from aad_models import checks
-from aad_models.equity.options import Struck, only_asset
+from aad_models.equity.options import WIDEST_JUMP, Struck, beyond, only_asset
+from aad_models.equity.survival import Survival
 from aad_models.simulation.paths import Paths
 
 
@@ -61,35 +62,53 @@ def _observations(name: str, given: Any, expiry: float) -> Vector:
 class Barrier(Struck):
     """A European that is knocked out or in if the price is beyond `barrier` on a `monitoring` date.
 
-    Those are a list of times, or how many are evenly spaced to expiry. The jump at the barrier is spread over
-    ± `smoothing`, a fraction of the barrier.
+    Those are a list of times, or how many are evenly spaced to expiry. Under `BlackScholes` the jump at the barrier is
+    integrated out, by one-step survival. Under other models it is spread over a tenth of each step's deviation, and
+    today's price is taken as it is. A `smoothing` spreads it over ± that fraction of the barrier instead.
     """
 
     barrier: float
     style: Literal["up-and-out", "down-and-out", "up-and-in", "down-and-in"]
     _: KW_ONLY
     monitoring: Vector | int = 12
-    smoothing: float = 0.01
+    smoothing: float | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.choice("style", self.style, ["up-and-out", "down-and-out", "up-and-in", "down-and-in"])
-        checks.settle(
-            self,
-            barrier=checks.positive("barrier", self.barrier),
-            smoothing=checks.positive("smoothing", self.smoothing),
-        )
+        checks.settle(self, barrier=checks.positive("barrier", self.barrier))
+        if self.smoothing is not None:
+            checks.settle(self, smoothing=checks.positive("smoothing", self.smoothing))
         checks.settle(self, monitoring=_observations("monitoring", self.monitoring, self.expiry))
 
     def dates(self, model: Any) -> Vector:
         return np.append(self.monitoring, self.expiry)
 
+    def _gain(self, paths: Paths, price: int) -> int:
+        return paths.positive_part(price, self.sign, self.strike, self.strike)
+
+    def _widest(self, date: float) -> float:
+        """The payoff bends at the strike, so the last jump must be narrow beside the way there."""
+        if date < np.asarray(self.monitoring)[-1] or self.sign * (self.barrier - self.strike) <= 0.0:
+            return WIDEST_JUMP
+        return min(WIDEST_JUMP, 0.1 * abs(1.0 - self.strike / self.barrier))
+
     def payoff(self, paths: Paths) -> int:
-        program, (*watched, last) = paths.program, only_asset(paths, self.dates(None))
-        slope = (-1.0 if self.style.startswith("up") else 1.0) / (self.smoothing * self.barrier)
-        alive = european = paths.positive_part(last, self.sign, self.strike, self.strike)
-        for price in watched:
-            alive = program.product(alive, program.apply(STEP, [(price, slope)], -slope * self.barrier))
+        program, dates = paths.program, np.asarray(self.monitoring)
+        side = 1.0 if self.style.startswith("up") else -1.0
+        *prices, last = only_asset(paths, self.dates(None))
+        watched = list(zip(prices, dates.tolist(), strict=True))
+        alive = european = self._gain(paths, last)
+        later = dates[dates > 0.0]
+        if self.smoothing is None and (survival := Survival.of(paths, later, self.expiry, self.barrier, side)):
+            chance, price = survival.write(paths)
+            alive = program.product(chance, self._gain(paths, price))
+            watched = watched[: dates.size - later.size]
+        safe = [
+            beyond(paths, price, date, self.barrier, -side, self.smoothing, self._widest(date), touching=True)
+            for price, date in watched
+        ]
+        alive = functools.reduce(program.product, safe, alive)
         return paths.paid(
             alive if self.style.endswith("out") else program.sum([(european, 1.0), (alive, -1.0)]), self.expiry
         )

@@ -1,8 +1,7 @@
-"""The functions on which a regression is run, and one regression's pair."""
+"""The kernels of each basis, and one regression's pair."""
 
 import functools
 import itertools
-import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -13,26 +12,8 @@ from aad_kernels.maths.lane_type import LANES, NARROW
 from aad_kernels.maths.lanes import padded
 from aad_kernels.regression import polynomials, splines
 from aad_kernels.regression.standardise import standardise, standardise_b
-from aad_models import checks
 from aad_models.simulation.code import aligned, clear
-
-
-class Basis(NamedTuple):
-    """`size` cubic B-splines in one state or, with a `degree`, every monomial up to it in `states` states."""
-
-    size: int
-    states: int = 1
-    degree: int | None = None
-
-    @staticmethod
-    def polynomials(states: int, degree: int) -> "Basis":
-        size = checks.count(
-            "the number of polynomials, which the states and the degree set,",
-            math.comb(states + degree, degree),
-            1,
-            500,
-        )
-        return Basis(size, states, degree)
+from aad_models.simulation.program import Basis
 
 
 class Kernels(NamedTuple):

@@ -11,16 +11,14 @@ import numpy as np
 from aad_kernels.maths.lanes import padded
 from aad_models import checks
 from aad_models.errors import InputError
-from aad_models.parameters import Block
-from aad_models.regression.bases import Basis
 from aad_models.regression.cones import Cones
 from aad_models.regression.spare import SpareMemory
 from aad_models.regression.sweep import Sweep
 from aad_models.regression.tapeless import Tapeless
 from aad_models.regression.writer import write_script
 from aad_models.simulation.code import Code
-from aad_models.simulation.method import Outcome, Sampled, write_payoff
-from aad_models.valuation import Result
+from aad_models.simulation.method import Outcome, Sampled, Writer, write_payoff
+from aad_models.simulation.program import Basis
 
 
 @dataclass(frozen=True)
@@ -75,10 +73,10 @@ class Regression(Sampled):
     def batch_sizes(self) -> list[int]:
         return [self.paths] * self.batches
 
-    def evaluate(self, model: Any, product: Any, blocks: dict[str, Block] | None) -> Result:
+    def writer(self, model: Any, product: Any) -> Writer:
         if hasattr(product, "payoff") and not hasattr(product, "script"):
-            return self.run(functools.partial(write_payoff, model, product), blocks).result
-        return self.run(functools.partial(write_script, model, self._hook(product, "script")), blocks).result
+            return functools.partial(write_payoff, model, product)
+        return functools.partial(write_script, model, self._hook(product, "script"))
 
     def runner(self, code: Code, differentiated: int, samples: int) -> Callable[[int, Callable[[int], None]], Outcome]:
         if self.fresh_paths and differentiated and code.active[list(code.program.fits)].any():

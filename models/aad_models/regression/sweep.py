@@ -10,9 +10,9 @@ from aad_kernels.arrays import Matrix, Vector
 from aad_kernels.maths.lanes import padded
 from aad_kernels.paths.operations import FIT
 from aad_kernels.paths.program import CODE, OUT, OUT_B, START, STOP, run, run_b
-from aad_models.regression.bases import Basis, Kernels, Projection
+from aad_models.regression.bases import Kernels, Projection
 from aad_models.simulation.code import Code, Layout, aligned, clear
-from aad_models.simulation.program import Source
+from aad_models.simulation.program import Basis, Source
 
 _SOURCE_TILE = 64
 

@@ -6,7 +6,7 @@ import itertools
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from aad_models.remote import mapped, worker_count
 from aad_models.sensitivities import Sensitivities
 from aad_models.simulation.batches import Progress, error_of, mean_and_deviations, run_batches
 from aad_models.simulation.code import Code
+from aad_models.simulation.jumps import measured_widths, pilot_paths
 from aad_models.simulation.paths import Paths
 from aad_models.simulation.program import Program
 from aad_models.simulation.sampling import philox_draws, sobol_draws
@@ -28,6 +29,7 @@ MAX_PATHS, _MOST_PATH_STEPS = 2_000_000_000, 2e13
 _MOST_KEPT = 100_000
 # Quantiles are taken over about this many numbers.
 _MOST_SAMPLES = 20_000_000
+_PILOT_SEED = 2**63 - 1
 
 
 class Outputs(NamedTuple):
@@ -37,6 +39,10 @@ class Outputs(NamedTuple):
     valued: Sequence[int]
     watched: Sequence[int] = ()
     names: Sequence[str] = ()
+
+
+# Writes a valuation's program under a method's settings. It can be sent to another process.
+Writer: TypeAlias = Callable[["Sampled"], Outputs]
 
 
 def write_payoff(model: Any, product: Any, method: "Sampled") -> Outputs:
@@ -81,6 +87,8 @@ class Sampled(Method):
     client: Any = field(default=None, compare=False)
     # The model whose parameters choose the default steps, where that is not the one being valued.
     pinned_model: object = field(default=None, init=False, repr=False, compare=False)
+    # The widths that were measured for its jumps.
+    pinned_widths: Vector | None = field(default=None, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         limits = {
@@ -102,13 +110,40 @@ class Sampled(Method):
         """How many paths each batch has."""
 
     @abstractmethod
+    def writer(self, model: Any, product: Any) -> Writer:
+        """What writes the program of this valuation."""
+
+    @abstractmethod
     def runner(self, code: Code, differentiated: int, samples: int) -> Callable[[int, Callable[[int], None]], Outcome]:
         """The function that runs one batch, differentiates its first outputs, and keeps some paths of the others."""
 
-    def pinned(self, model: object, product: object) -> "Sampled":
-        pinned = copy.copy(self)
-        checks.settle(pinned, pinned_model=model)
-        return pinned
+    def varied(self, **settings: object) -> Self:
+        """A copy with other `settings`, which are not checked. Unlike `replace`, it keeps what is pinned."""
+        varied = copy.copy(self)
+        checks.settle(varied, **settings)
+        return varied
+
+    def pinned(self, model: object, product: object) -> Self:
+        with collected_warnings(), np.errstate(all="ignore"):
+            program = self.writer(model, product)(self).program
+            widths = self.jump_widths(program)
+        return self.varied(pinned_model=self.pinned_model or model, pinned_widths=widths)
+
+    def jump_widths(self, program: Program) -> Vector:
+        """The width of each of the program's jumps, from a pilot run that is the same for any seed and paths."""
+        if self.pinned_widths is not None and self.pinned_widths.size == len(program.jumps):
+            return self.pinned_widths
+        if not program.jumps:
+            return np.empty(0)
+        count = pilot_paths(len(program.jumps))
+        pilot = self.varied(paths=count, batches=1, seed=_PILOT_SEED, sobol=False, antithetic=True, threads=1)
+        distances = [jump.distance for jump in program.jumps]
+        # The first output of a run is not sampled.
+        run = pilot.runner(Code(program, [distances[0], *distances], 0), 0, count)
+        return measured_widths(program.jumps, run(0, lambda _: None).samples)
+
+    def evaluate(self, model: Any, product: Any, blocks: dict[str, Block] | None) -> Result:
+        return self.run(self.writer(model, product), blocks).result
 
     def simulate(self, model: Any, dates: Vector) -> Paths:
         """The model's paths through `dates`."""
@@ -124,23 +159,21 @@ class Sampled(Method):
             return sobol_draws(self.seed, stream, program.times, program.factors, self.antithetic)
         return philox_draws(self.seed, stream, first_path, self.antithetic)
 
-    def run(self, write: Callable[["Sampled"], Outputs], blocks: dict[str, Block] | None) -> Statistics:
+    def run(self, write: Writer, blocks: dict[str, Block] | None) -> Statistics:
         """The means of the rows that `write` makes, and the sensitivities of the valued ones to any `blocks`."""
         job, sizes = _Job(self, write, blocks), self.batch_sizes()
         if self.client is None:
             outcomes = run_batches(job.batch, sizes, self.threads, self.progress)
         else:
             # Each worker writes the program for itself.
-            portable = replace(self, client=None, progress=None).pinned(self.pinned_model, None)
+            portable = self.varied(client=None, progress=None)
             remote = functools.partial(_run_remotely, portable, write, blocks)
             shares = np.array_split(np.arange(len(sizes)), min(len(sizes), 2 * worker_count(self.client)))
             outcomes = [outcome for share in mapped(remote, shares, self.client) for outcome in share]
         return job.statistics(outcomes)
 
 
-def _run_remotely(
-    method: Sampled, write: Callable[[Sampled], Outputs], blocks: dict[str, Block] | None, batches: Indices
-) -> list[Outcome]:
+def _run_remotely(method: Sampled, write: Writer, blocks: dict[str, Block] | None, batches: Indices) -> list[Outcome]:
     with collected_warnings(), np.errstate(all="ignore"):
         job = _Job(method, write, blocks)
         return [job.batch(batch, lambda _: None) for batch in batches.tolist()]
@@ -158,8 +191,9 @@ def _averaged(gradient: Gradient, batches: slice, sizes: Vector) -> Gradient:
 class _Job:
     """A written program, ready to run any of its batches."""
 
-    def __init__(self, method: Sampled, write: Callable[[Sampled], Outputs], blocks: dict[str, Block] | None) -> None:
+    def __init__(self, method: Sampled, write: Writer, blocks: dict[str, Block] | None) -> None:
         (program, valued, watched, self._names), sizes = write(method), method.batch_sizes()
+        program.spread_jumps(method.jump_widths(program))
         self._method, self._blocks, self._valued = method, blocks or {}, len(valued)
         self._code, self._differentiated = (
             Code(program, [*valued, *watched], len(valued)),

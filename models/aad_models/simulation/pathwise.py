@@ -9,11 +9,9 @@ from typing import Any
 from aad_kernels.maths.lane_type import LANES
 from aad_models import checks
 from aad_models.errors import InputError
-from aad_models.parameters import Block
 from aad_models.simulation.code import Code
-from aad_models.simulation.method import Outcome, Sampled, write_payoff
+from aad_models.simulation.method import Outcome, Sampled, Writer, write_payoff
 from aad_models.simulation.tiles import ScreenedTiles, Tiles
-from aad_models.valuation import Result
 
 
 @dataclass(frozen=True)
@@ -47,9 +45,9 @@ class MonteCarlo(Sampled):
         ends = [min(-(-self.paths // unit) * k // count * unit, self.paths) for k in range(count + 1)]
         return [end - start for start, end in itertools.pairwise(ends)]
 
-    def evaluate(self, model: Any, product: Any, blocks: dict[str, Block] | None) -> Result:
+    def writer(self, model: Any, product: Any) -> Writer:
         self._hook(product, "payoff")
-        return self.run(functools.partial(write_payoff, model, product), blocks).result
+        return functools.partial(write_payoff, model, product)
 
     def runner(self, code: Code, differentiated: int, samples: int) -> Callable[[int, Callable[[int], None]], Outcome]:
         if self.tangent and not hasattr(code.program.source, "tangents"):

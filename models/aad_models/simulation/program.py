@@ -7,13 +7,14 @@ operations' coefficients, so each block comes with a function that takes their a
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from aad_kernels.arrays import Cube, Indices, Matrix, Vector
 from aad_kernels.paths.operations import FIT, LINEAR, MULTIPLY
+from aad_kernels.paths.shapes import INDICATOR, STEP
 from aad_models import checks
 from aad_models.parameters import Gradient
 
@@ -55,12 +56,38 @@ class Source(ABC):
         """Take each row of sums to that row of the gradient."""
 
 
+class Basis(NamedTuple):
+    """`size` cubic B-splines in one state or, with a `degree`, every monomial up to it in `states` states."""
+
+    size: int
+    states: int = 1
+    degree: int | None = None
+
+    @staticmethod
+    def polynomials(states: int, degree: int) -> "Basis":
+        size = math.comb(states + degree, degree)
+        checks.count("the number of polynomials, which the states and the degree set,", size, 1, 500)
+        return Basis(size, states, degree)
+
+
 class Screen(NamedTuple):
     """A path's value can differ from a constant only if at `least` so many of root · normals are below `thresholds`."""
 
     root: Matrix
     thresholds: Vector
     least: int
+
+
+class Jump(NamedTuple):
+    """A step on `date` whose width, up to `widest`, is yet to be chosen.
+
+    It rises where the row `distance` crosses zero, and is the program's operation number `single`.
+    """
+
+    single: int
+    distance: int
+    date: float
+    widest: float
 
 
 class Block(NamedTuple):
@@ -96,7 +123,8 @@ class Program:
         # Operations on single rows with constant coefficients, which scripts write by the hundred: (code, span, row,
         # terms).
         self.singles: list[tuple[int, int, int, list[tuple[int, float]]]] = []
-        self.fits: dict[int, Any] = {}
+        self.fits: dict[int, Basis] = {}
+        self.jumps: list[Jump] = []
         # Rows before this one are the model's states.
         self.states_end = self.size
 
@@ -220,7 +248,20 @@ class Program:
         """One row: the product of two."""
         return self.pair(MULTIPLY, left, right)
 
-    def fit(self, target: int, weight: int, regressors: list[int], basis: Any) -> int:
+    def jump(self, terms: list[tuple[int, float]], bias: float, date: float, widest: float = math.inf) -> int:
+        """One row: 1 where bias + Σ coefficient · row is positive on `date`, and 0 elsewhere, until `spread_jumps`."""
+        distance = self.sum(terms, bias)
+        self.jumps.append(Jump(len(self.singles), distance, date, widest))
+        return self.apply(INDICATOR, terms, bias)
+
+    def spread_jumps(self, widths: Vector) -> None:
+        """Let each jump rise smoothly over ± its width. One with no width stays sharp."""
+        for jump, width in zip(self.jumps, widths.tolist(), strict=True):
+            if width:
+                _, span, row, (weight, *terms) = self.singles[jump.single]
+                self.singles[jump.single] = STEP, span, row, [weight, *((row, c / width) for row, c in terms)]
+
+    def fit(self, target: int, weight: int, regressors: list[int], basis: Basis) -> int:
         """One row: the weighted least-squares fit of `target` on a `basis` in the `regressors`."""
         self.fits[self.size] = basis
         return self._single(FIT, 0, [(row, 0.0) for row in (target, weight, *regressors)])
