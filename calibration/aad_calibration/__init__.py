@@ -3,9 +3,12 @@
 from aad_calibration.curves import CurveQuotes, bootstrap
 from aad_calibration.fit import Fit
 from aad_calibration.g2 import calibrate_g2
+from aad_calibration.general import calibrate, calibrate_residuals
 from aad_calibration.hazard import CdsQuotes, bootstrap_hazard
 from aad_calibration.intensity import CdsOptionQuotes, calibrate_drift, calibrate_intensity
 from aad_calibration.libor_market import calibrate_libor_market
+from aad_calibration.prices import MarketQuotes, PriceQuotes
+from aad_calibration.residuals import Residuals
 from aad_calibration.step_vols import bootstrap_vols, calibrate_hull_white
 from aad_calibration.swaptions import SwaptionQuotes
 
@@ -14,13 +17,18 @@ __all__ = [
     "CdsQuotes",
     "CurveQuotes",
     "Fit",
+    "MarketQuotes",
+    "PriceQuotes",
+    "Residuals",
     "SwaptionQuotes",
     "bootstrap",
     "bootstrap_hazard",
     "bootstrap_vols",
+    "calibrate",
     "calibrate_drift",
     "calibrate_g2",
     "calibrate_hull_white",
     "calibrate_intensity",
     "calibrate_libor_market",
+    "calibrate_residuals",
 ]

@@ -1,18 +1,19 @@
 """A calibrated model, and the way back from its parameters to the quotes."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Generic, TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from aad_calibration.implicit import Equations, Link
 from aad_calibration.refinement import RefinedLink
 from aad_kernels.arrays import Vector
 from aad_models import checks
 from aad_models.errors import InputError
-from aad_models.parameters import Parametric, merge_blocks
+from aad_models.parameters import Parametric, merge_blocks, zero_gradient
 from aad_models.sensitivities import Sensitivities
 
 Model = TypeVar("Model", bound=Parametric, covariant=True)
@@ -60,8 +61,24 @@ class Fit(Generic[Model]):
         remaining = {name: block for name, block in blocks.items() if name in gradient}
         return Sensitivities(remaining, gradient, sensitivities.rows, sensitivities.sampled)
 
+    def sensitivities(self, adjoints: Mapping[str, ArrayLike]) -> Sensitivities:
+        """Derivatives that you have found yourself, by the name of the model's block, as `quote_risk` takes them.
+
+        Each has the shape of its block. Blocks that are left out have none.
+        """
+        checks.instance("adjoints", adjoints, Mapping)
+        blocks = self.model.blocks()
+        gradient = zero_gradient(blocks, 1)
+        for name, adjoint in adjoints.items():
+            checks.choice("a parameter's name", name, blocks)
+            shape = blocks[name].values.shape
+            if np.shape(adjoint) not in (shape, gradient[name].shape):
+                raise InputError(f"{name} has shape {shape}, but its adjoint has {np.shape(adjoint)}")
+            gradient[name][0] = checks.array(f"the adjoint of {name}", np.ravel(adjoint), 1)
+        return Sensitivities(blocks, gradient)
+
     @staticmethod
-    def of(model: Other, *parts: "Fit[Any]") -> "Fit[Other]":
+    def of(model: Other, *parts: "Fit[Parametric]") -> "Fit[Other]":
         """A `model` that was put together from the models of other fits, with the way back to all their quotes."""
         for part in parts:
             checks.instance("each part", part, Fit)

@@ -42,6 +42,8 @@ class Equations(ABC):
     unknowns: tuple[str, ...]
     labels: Labels
     quotes: Parametric
+    # Whether messages give the residuals as rates.
+    in_basis_points = True
 
     @abstractmethod
     def residual(self, model: Parametric) -> Vector:
@@ -77,7 +79,8 @@ class Equations(ABC):
     def worst(self, residuals: Vector) -> str:
         """The largest residuals, for a message."""
         order = np.argsort(-np.nan_to_num(np.abs(residuals), nan=np.inf))[:3]
-        return ", ".join(f"{self.labels[i]} by {residuals[i] * 1e4:.3g}bp" for i in order)
+        scale, unit = (1e4, "bp") if self.in_basis_points else (1.0, "")
+        return ", ".join(f"{self.labels[i]} by {residuals[i] * scale:.3g}{unit}" for i in order)
 
 
 @dataclass(frozen=True, eq=False)

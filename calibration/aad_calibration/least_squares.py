@@ -1,36 +1,48 @@
 """Least-squares fits, solved to the precision that the implicit function theorem assumes."""
 
 import functools
-from typing import Any, TypeVar, cast
+from typing import NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from aad_calibration.fit import Fit, Stage
 from aad_calibration.implicit import Equations, joined, least_squares_link, stationarity
-from aad_kernels.arrays import Indices, Vector
+from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_models.errors import AadError, CalibrationError
 from aad_models.parameters import Parametric
 
 Model = TypeVar("Model", bound=Parametric)
 
 
-def _searched(equations: Equations, guess: Parametric, low: Vector, high: Vector) -> Any:
+class Found(NamedTuple):
+    """The unknowns at which a search ended, and the residuals there."""
+
+    point: Vector
+    residuals: Vector
+
+
+def searched(equations: Equations, guess: Parametric, low: Vector, high: Vector, scale: float = 1e4) -> Found:
+    """A trust-region search. Residuals are times `scale`, so that scipy's tolerances mean something."""
     from scipy.optimize import least_squares
 
-    # In basis points, so that scipy's tolerances mean something.
-    return least_squares(
-        lambda point: 1e4 * equations.residual(equations.moved(guess, point)),
-        np.clip(equations.point(guess), low, high),
-        lambda point: 1e4 * joined(equations.jacobians(equations.moved(guess, point)), equations.unknowns),
-        (low, high),
-        x_scale="jac",
-        ftol=1e-11,
-        xtol=1e-11,
-        max_nfev=300,
-    )
+    def residual(point: Vector) -> Vector:
+        try:
+            return scale * equations.residual(equations.moved(guess, point))
+        except AadError:
+            # The step left the model's domain, and this makes the search take a shorter one.
+            return np.full(len(equations.labels), np.inf)
+
+    def jacobian(point: Vector) -> Matrix:
+        return scale * joined(equations.jacobians(equations.moved(guess, point)), equations.unknowns)
+
+    start = np.clip(equations.point(guess), low, high)
+    # If the guess itself cannot be valued, this raises the reason.
+    equations.residual(equations.moved(guess, start))
+    found = least_squares(residual, start, jacobian, (low, high), x_scale="jac", ftol=1e-11, xtol=1e-11, max_nfev=300)
+    return Found(found.x, found.fun / scale)
 
 
-def _polished(equations: Equations, model: Parametric, low: Vector, high: Vector) -> tuple[Parametric, Indices]:
+def polished(equations: Equations, model: Parametric, low: Vector, high: Vector) -> tuple[Parametric, Indices]:
     """Newton's method on the full Hessian, for the unknowns that no bound holds. It returns those too."""
     point = equations.point(model)
     margin = 1e-6 * np.maximum(np.abs(point), 1e-2)
@@ -40,7 +52,7 @@ def _polished(equations: Equations, model: Parametric, low: Vector, high: Vector
         free, step = np.flatnonzero(~(at_low | at_high)), np.select([at_low, at_high], [low - point, high - point])
         hessian = joined(stationarity(equations, model, free), equations.unknowns)
         step[free] = np.linalg.solve(hessian[np.ix_(free, free)], -slope[free] - hessian[free] @ step)
-        point = np.clip(point + step, low, high)
+        point = np.select([at_low, at_high], [low, high], np.clip(point + step, low, high))
         model = equations.moved(model, point)
         if np.all(np.abs(step) < 1e-2 * margin):
             return model, free
@@ -48,18 +60,19 @@ def _polished(equations: Equations, model: Parametric, low: Vector, high: Vector
 
 
 def fit_least_squares(
-    earlier: Fit[Any], equations: Equations, guesses: list[Model], low: Vector, high: Vector
+    earlier: Fit[Parametric], equations: Equations, guesses: list[Model], low: Vector, high: Vector
 ) -> Fit[Model]:
     """The model with the smallest sum of squared residuals within the bounds, searching from each of `guesses`."""
     with np.errstate(all="ignore"):
-        best = min((_searched(equations, guess, low, high) for guess in guesses), key=lambda found: found.cost)
-        model = equations.moved(guesses[0], best.x)
+        searches = [searched(equations, guess, low, high) for guess in guesses]
+        best = min(searches, key=lambda found: float(found.residuals @ found.residuals))
+        model = equations.moved(guesses[0], best.point)
         try:
-            model, free = _polished(equations, model, low, high)
+            model, free = polished(equations, model, low, high)
         except (np.linalg.LinAlgError, AadError):
             raise CalibrationError(
                 f"the quotes do not determine {equations.subject}: the best fit found misses "
-                f"{equations.worst(best.fun / 1e4)}, and is not a clear minimum; add quotes, or fit fewer parameters"
+                f"{equations.worst(best.residuals)}, and is not a clear minimum; add quotes, or fit fewer parameters"
             ) from None
     stage = Stage(equations, model, functools.partial(least_squares_link, free=free))
     return Fit(cast(Model, model), (*earlier.stages, stage))

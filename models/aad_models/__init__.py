@@ -18,7 +18,7 @@ from aad_models.equity.options import Digital, Option
 from aad_models.equity.path_options import Asian, Barrier, BasketOption
 from aad_models.errors import AadError, AadWarning, CalibrationError, InputError, NumericalError
 from aad_models.flat import FlatPricer
-from aad_models.parameters import Piecewise
+from aad_models.parameters import Gradient, Parametric, Piecewise
 from aad_models.pde.boundary import exercise_boundary
 from aad_models.pde.method import Pde
 from aad_models.pde.model import PdeModel, ShortRateModel
@@ -82,6 +82,7 @@ __all__ = [
     "Exposure",
     "FlatPricer",
     "GaussianCopula",
+    "Gradient",
     "HazardCurve",
     "HoLee",
     "HullWhite",
@@ -95,6 +96,7 @@ __all__ = [
     "NthToDefault",
     "NumericalError",
     "Option",
+    "Parametric",
     "Pde",
     "PdeModel",
     "Piecewise",

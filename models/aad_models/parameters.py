@@ -1,7 +1,7 @@
 """Named blocks of parameters: what a sensitivity is taken to."""
 
 import dataclasses
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, KeysView, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
@@ -14,6 +14,7 @@ from aad_models.errors import InputError
 
 # Adjoints by block name, each [row, flattened parameter]. A row is a trade, a residual or a batch of paths.
 Gradient: TypeAlias = dict[str, Matrix]
+# A label is a name, a time, or whatever a caller gave as a trade's id.
 Labels: TypeAlias = Sequence[Any] | Vector
 
 
@@ -71,7 +72,8 @@ class Piecewise:
     def overlaps(self, times: Vector) -> Matrix:
         """[time, step]: how long each step is in force before each time, so an integral is this times `values`."""
         starts = np.append(0.0, self.ends[:-1])
-        return np.clip(times[:, None] - starts, 0.0, np.diff(starts, append=np.inf))  # type: ignore[no-any-return]
+        overlaps: Matrix = np.clip(times[:, None] - starts, 0.0, np.diff(starts, append=np.inf))
+        return overlaps
 
     def pieces(self, times: Vector) -> Indices:
         """The step in force on each interval between `times`, which must include the ends."""
@@ -82,7 +84,7 @@ class Piecewise:
 Term: TypeAlias = float | Piecewise
 
 
-def term(name: str, value: Any, *, low: float = -np.inf) -> Term:
+def term(name: str, value: object, *, low: float = -np.inf) -> Term:
     """Check a `Term`."""
     if isinstance(value, Piecewise):
         checks.array(name, value.values, 1, low=low)
@@ -92,14 +94,30 @@ def term(name: str, value: Any, *, low: float = -np.inf) -> Term:
     return checks.number(name, value, low=low)
 
 
+def _like(old: object, value: ArrayLike) -> object:
+    """New values for a field, in the form that it has: steps, an array or a number."""
+    if isinstance(old, Piecewise):
+        return Piecewise(old.ends, value)
+    return value.item() if isinstance(value, np.ndarray) and value.ndim == 0 else value
+
+
 class Parametric:
     """The base of every frozen dataclass that has parameters: curves, models, and the products that have some.
 
-    The fields named in `differentiable` are its own blocks. Fields that are `Parametric`, or tuples of them,
-    bring theirs.
+    The fields named in `differentiable` are its own blocks: each a number, an array or a `Piecewise`. Fields that are
+    `Parametric`, or tuples of them, bring theirs. Sensitivities, `bump` and `calibrate` know a block by its name.
+
+        @dataclass(frozen=True)
+        class Smile(Parametric):
+            curve: ZeroCurve
+            level: float
+            skew: float
+            differentiable = ("level", "skew")
     """
 
     differentiable: ClassVar[tuple[str, ...]] = ()
+    # The decorator `dataclass` fills this in.
+    __dataclass_fields__: ClassVar[dict[str, "dataclasses.Field[object]"]]
 
     def parameters(self) -> dict[str, Vector]:
         """A copy of every block's values, by the names that sensitivities use."""
@@ -116,8 +134,16 @@ class Parametric:
 
     def blocks(self) -> dict[str, Block]:
         """Every block, with its labels."""
+        if not self._fields() >= set(self.differentiable):
+            raise InputError(
+                f"{type(self).__name__} must be a dataclass, and `differentiable` a tuple of its fields' names, "
+                f"but that is {self.differentiable!r}"
+            )
         own = {self._block_name(field): self._block(field) for field in self.differentiable}
         return merge_blocks(*(part.blocks() for _, parts in self._parts() for part in parts), own)
+
+    def _fields(self) -> KeysView[str]:
+        return (self.__dataclass_fields__ if dataclasses.is_dataclass(self) else {}).keys()
 
     def _block_name(self, field: str) -> str:
         return field
@@ -132,20 +158,19 @@ class Parametric:
         return Block(np.asarray(value, dtype=np.float64), () if isinstance(value, float) else self._axes(field))
 
     def _parts(self) -> Iterator[tuple[str, tuple["Parametric", ...]]]:
-        for field in getattr(self, "__dataclass_fields__", ()):
+        for field in self._fields():
             value = getattr(self, field)
             parts = value if isinstance(value, tuple) else (value,)
             if parts and isinstance(parts[0], Parametric):
                 yield field, parts
 
     def _replaced(self, values: Mapping[str, ArrayLike]) -> Self:
-        changes: dict[str, Any] = {}
+        changes: dict[str, object] = {}
         for field, parts in self._parts():
             replaced = tuple(part._replaced(values) for part in parts)
             if any(new is not old for new, old in zip(replaced, parts, strict=True)):
                 changes[field] = replaced if isinstance(getattr(self, field), tuple) else replaced[0]
         for field in self.differentiable:
             if (value := values.get(self._block_name(field))) is not None:
-                old = getattr(self, field)
-                changes[field] = Piecewise(old.ends, value) if isinstance(old, Piecewise) else value
-        return dataclasses.replace(self, **changes) if changes else self  # type: ignore[type-var]
+                changes[field] = _like(getattr(self, field), value)
+        return dataclasses.replace(self, **changes) if changes else self
