@@ -12,8 +12,10 @@ from aad_models.cva.cva import Cva
 from aad_models.cva.exposure import Exposure, exposure
 from aad_models.cva.intensity import CirIntensity
 from aad_models.cva.model import RatesAndCredit
+from aad_models.equity.heston import Heston
+from aad_models.equity.local_vol import LocalVol
 from aad_models.equity.lognormal import MultiAsset
-from aad_models.equity.models import BlackScholes, LocalVol
+from aad_models.equity.models import BlackScholes
 from aad_models.equity.options import Digital, Option
 from aad_models.equity.path_options import Asian, Barrier, BasketOption
 from aad_models.errors import AadError, AadWarning, CalibrationError, InputError, NumericalError
@@ -84,6 +86,7 @@ __all__ = [
     "GaussianCopula",
     "Gradient",
     "HazardCurve",
+    "Heston",
     "HoLee",
     "HullWhite",
     "InputError",

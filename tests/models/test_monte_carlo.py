@@ -25,7 +25,6 @@ from aad_models import (
     Bond,
     Cap,
     Cds,
-    Cir,
     Correlation,
     Credit,
     CurveSet,
@@ -33,6 +32,7 @@ from aad_models import (
     Digital,
     GaussianCopula,
     HazardCurve,
+    Heston,
     HullWhite,
     InputError,
     LiborMarket,
@@ -84,6 +84,7 @@ CASES = {
     "digital": (ASSETS["black-scholes"], Digital("put", 95, 1.5, smoothing=0.05)),
     "barrier": (ASSETS["black-scholes"], Barrier("call", 95, 1.5, 130, "up-and-out", smoothing=0.05)),
     "local": (ASSETS["local"], Asian("put", 100, 1.5, fixings=[0.2, 0.9])),
+    "heston": (Heston(100, CURVE, 0.04, 0.8, 0.06, 0.9, -0.7, dividend=0.01), Asian("put", 100, 1.5, fixings=3)),
     "basket": (THREE, Asian("call", 100, 1.5, [0.5, 0, 0.5], fixings=3)),
     "cir": (RATES["cir"], Bond.regular(4, 0.04)),
     "hull-white": (RATES["hull-white"], Portfolio([SWAPTION, CAP, ShortRate(2.2), Bond.zero(3)], [1, -2, 0.1, 0.1])),
@@ -231,6 +232,7 @@ class Pulled(Diffusion):
     [
         CASES["local"],
         CASES["cir"],
+        CASES["heston"],
         (Pulled((100, 90), 0.5, Correlation([0.4])), BasketOption("call", 95, 1, [0.8, 0.2])),
     ],
 )
@@ -375,11 +377,6 @@ def test_the_libor_formula_and_paths_agree_on_two_curves(strike):
     formula, paths = assert_adjoint(model, option), greeks(model, option, MonteCarlo(2**16, sobol=True))
     assert formula.value == pytest.approx(paths.value, rel=0.02)
     assert_close(formula.sensitivities.to_vector(), paths.sensitivities.to_vector(), 0.02)
-
-
-def test_square_root_paths_that_reach_zero_are_refused():
-    with pytest.raises(InputError, match=r"Feller's bound.*use Pde"):
-        greeks(Cir(0.02, 0.1, 0.02, 0.3), Bond.zero(10), MonteCarlo())
 
 
 def test_libor_volatilities_with_knots_off_the_dates_are_integrated():

@@ -12,8 +12,10 @@ from aad_kernels.pde.events import ADD, EXERCISE, FLOOR, NONE
 from aad_kernels.rates.black import black, black_b
 from aad_models import checks
 from aad_models.equity.claims import AssetClaim
-from aad_models.equity.models import Asset, BlackScholes
+from aad_models.equity.heston import Heston
+from aad_models.equity.models import BlackScholes
 from aad_models.equity.survival import Survival
+from aad_models.equity.underlying import Underlying
 from aad_models.errors import InputError, warn
 from aad_models.parameters import Gradient, Piecewise
 from aad_models.pde.claim import Timeline, events_from
@@ -53,7 +55,7 @@ def beyond(
     if smoothing is None:
         margin = _ROUNDING * level if touching else -_ROUNDING * level
         return paths.program.jump([(price, side)], margin - side * level, date, widest * level)
-    if date == 0.0 and isinstance(paths.model, Asset) and abs(paths.model.spot - level) < smoothing * level:
+    if date == 0.0 and isinstance(paths.model, Underlying) and abs(paths.model.spot - level) < smoothing * level:
         warn(f"today's price is within the smoothing of {level:g}, so it counts on both sides; leave out `smoothing`")
     slope = side / (smoothing * level)
     return paths.program.apply(STEP, [(price, slope)], -slope * level)
@@ -135,9 +137,13 @@ class Option(Struck):
         return value
 
     def closed_form(self, model: Any) -> ClosedForm:
-        """Black and Scholes's formula, on the variance to expiry."""
+        """Black and Scholes's formula, on the variance to expiry; or Heston's."""
+        if isinstance(model, Heston) and self.style == "european":
+            return model.europeans(np.array([self.sign]), np.array([self.strike]), np.array([self.expiry]))
         if not isinstance(model, BlackScholes) or self.style != "european":
-            raise InputError("only a European option under BlackScholes has a closed form; use Pde()")
+            raise InputError(
+                "only a European option under BlackScholes or Heston has a closed form; use another method"
+            )
         expiry, steps = np.array([self.expiry]), Piecewise.of(model.vols)
         df, growth = np.exp(model.log_carry(expiry))
         dynamics = 0.0, steps.ends, steps.values, expiry

@@ -1,28 +1,33 @@
 """The square-root process of Cox, Ingersoll and Ross."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from aad_kernels.arrays import Indices, Matrix, Vector
+from aad_kernels.arrays import Cube, Indices, Matrix, Vector
 from aad_kernels.paths.shapes import EXP
+from aad_kernels.paths.square_root import PULL
 from aad_models.errors import InputError
 from aad_models.parameters import Gradient, Piecewise, term
 from aad_models.rates.short_rates import MeanReverting
-from aad_models.simulation.diffusion import Diffusion
-from aad_models.simulation.paths import Paths, Portfolios
-from aad_models.simulation.program import ABSENT
+from aad_models.simulation.paths import Paths, Portfolios, by_group
+from aad_models.simulation.square_root import SquareRoot, SquareRootSource
+from aad_models.simulation.stepping import step_times
 
 if TYPE_CHECKING:
     from aad_models.simulation.method import Sampled
 
-# Euler's scheme takes r⁺ / √(r⁺ + this) for √r, whose slope at 0 is infinite.
-_SOFTENING = 1e-6
 _TERMS = ("reversion", "mean", "vols")
+# The default steps: the fewest, and how many there are to each time scale 1 / √(κ² + 2σ²) of a bond's price.
+_FEWEST_STEPS = 16
+_STEPS_A_SCALE = 8.0
 
 
-class Cir(MeanReverting, Diffusion):
-    """dr = κ (μ - r) dt + σ √r dW. With `Piecewise` parameters, its extension in time."""
+class Cir(MeanReverting):
+    """dr = κ (μ - r) dt + σ √r dW. With `Piecewise` parameters, its extension in time.
+
+    Paths match the rate's mean and variance over each step, and may reach zero: Feller's condition need not hold.
+    """
 
     state_floor = 0.0
 
@@ -39,66 +44,56 @@ class Cir(MeanReverting, Diffusion):
     def _variance_shape(self, x: Vector) -> Vector:
         return x
 
-    def offsets(self, times: Vector) -> Matrix:
-        return self.initial * np.eye(times.size, 1)
+    def process(self, times: Vector) -> SquareRoot:
+        """The parameters on each interval between `times`."""
+        return SquareRoot(*(self.on_intervals(name, times) for name in _TERMS))
 
-    def offsets_b(self, times: Vector, offsets_b: Matrix, gradient: Gradient) -> None:
-        gradient["initial"] += offsets_b[:, 0]
+    def drift_and_vol(self, time: float, x: Matrix) -> tuple[Matrix, Matrix]:
+        """κ (μ - r) and σ √r, at the rates `x`."""
+        reversion, mean, vol = self.process(np.full(2, time))
+        return reversion * (mean - x), vol * np.sqrt(np.maximum(x, 0.0))
 
-    def _at(self, time: float) -> tuple[list[int], list[float]]:
-        """The piece and the value of each parameter."""
-        steps = [Piecewise.of(getattr(self, name)) for name in _TERMS]
-        pieces = [int(step.ends[:-1].searchsorted(time, "right")) for step in steps]
-        return pieces, [step.values[piece] for step, piece in zip(steps, pieces, strict=True)]
+    def drift_and_vol_d(
+        self, time: float, x: Matrix, x_d: Matrix, direction: dict[str, Vector]
+    ) -> tuple[Matrix, Matrix]:
+        """The tangent of `drift_and_vol` as the rates move by `x_d` and each block by `direction`."""
+        times = np.full(2, time)
+        reversion, mean, vol = self.process(times)
+        reversion_d, mean_d, vol_d = (direction[n][Piecewise.of(getattr(self, n)).pieces(times)] for n in _TERMS)
+        root = np.sqrt(np.maximum(x, 0.0))
+        root_d = 0.5 * x_d / np.where(x > 0.0, root, np.inf)
+        return reversion_d * (mean - x) + reversion * (mean_d - x_d), vol_d * root + vol * root_d
 
-    @staticmethod
-    def _root(x: Matrix) -> tuple[Matrix, Matrix]:
-        """The softened root and its slope."""
-        rate = np.maximum(x, 0.0)
-        scale = 1.0 / np.sqrt(rate + _SOFTENING)
-        return rate * scale, (x > 0.0) * scale * (1.0 - 0.5 * rate * scale**2)
-
-    def drift_and_vol(self, time: float, x: Matrix) -> tuple[Any, Any]:
-        reversion, mean, vol = self._at(time)[1]
-        return reversion * (mean - x), vol * self._root(x)[0]
-
-    def drift_and_vol_b(
-        self, time: float, x: Matrix, drift_b: Matrix, vol_b: Matrix, x_b: Matrix, gradient: Gradient
-    ) -> None:
-        (pieces, (reversion, mean, vol)), (root, slope) = self._at(time), self._root(x)
-        x_b += vol * slope * vol_b - reversion * drift_b
-        adjoints = np.vdot(drift_b, mean - x), reversion * drift_b.sum(), np.vdot(vol_b, root)
-        for name, piece, adjoint in zip(_TERMS, pieces, adjoints, strict=True):
-            gradient[name][0, piece] += adjoint
-
-    def drift_and_vol_d(self, time: float, x: Matrix, x_d: Matrix, direction: dict[str, Vector]) -> tuple[Any, Any]:
-        (pieces, (reversion, mean, vol)), (root, slope) = self._at(time), self._root(x)
-        reversion_d, mean_d, vol_d = (direction[name][piece] for name, piece in zip(_TERMS, pieces, strict=True))
-        return reversion_d * (mean - x) + reversion * (mean_d - x_d), vol_d * root + vol * slope * x_d
+    def default_cuts(self, times: Vector) -> Vector:
+        reversion, _, vol = self.process(times)
+        speed = np.sqrt(reversion**2 + 2.0 * vol**2)
+        return np.diff(times) * np.maximum(_STEPS_A_SCALE * speed, _FEWEST_STEPS / times[-1])
 
     def simulate(self, dates: Vector, method: "Sampled") -> Paths:
-        knots = self.knots()
-        for time in np.append(0.0, knots[knots < dates[-1]]).tolist():
-            reversion, mean, vol = self._at(time)[1]
-            if vol**2 > 2.0 * reversion * mean:
-                raise InputError(
-                    f"from {time:g}y the vol of {vol:g} is over Feller's bound, √(2 · reversion · mean) = "
-                    f"{(2.0 * reversion * mean) ** 0.5:.4g}, so paths reach zero and their Greeks blow up; use Pde()"
-                )
         return _CirPaths(self, method, dates)
 
 
-class _CirPaths(Paths):
-    """The rate by Euler's scheme, and its integral by the trapezoid rule."""
+class _CirSource(SquareRootSource):
+    """x is the logarithm of the discount factor."""
 
+    def __init__(self, model: Cir, method: "Sampled", times: Vector, dates: Vector) -> None:
+        super().__init__(model, method, times, dates, model.process(times))
+        self._model = model
+        self.start[1] = model.initial
+        self.terms[:, PULL] = -1.0
+
+    def terms_b(self, start_b: Matrix, terms_b: Cube, gradient: Gradient) -> None:
+        gradient["initial"] += start_b[:, 1:]
+        for name, steps_b in zip(_TERMS, self.process_b(terms_b), strict=True):
+            steps = Piecewise.of(getattr(self._model, name))
+            gradient[name] += by_group(steps_b, steps.pieces(self.times), steps.values.size)
+
+
+class _CirPaths(Paths):
     def __init__(self, model: Cir, method: "Sampled", dates: Vector) -> None:
-        times, source = model.euler(dates, method)
+        times = step_times(model, dates, method)
         super().__init__(model, method, times, 1)
-        self._rate, self._integral = source.added_to(self)[:, 0], self.program.reserve(times.size)
-        sources, loadings = np.full((times.size, 3), ABSENT), np.ones((times.size, 3))
-        sources[1:] = np.column_stack([self._integral[:-1], self._rate[:-1], self._rate[1:]])
-        loadings[1:, 1:] = 0.5 * np.diff(times)[:, None]
-        self.program.linear(sources, loadings, rows=self._integral)
+        self._log_discount, self._rate = _CirSource(model, method, times, dates).added_to(self.program).T
 
     def states(self, date: float) -> list[int]:
         return [self.short_rate(date)]
@@ -107,7 +102,7 @@ class _CirPaths(Paths):
         return int(self._rate[self.steps(date)])
 
     def deflators(self, dates: Vector) -> Indices:
-        return self.program.shaped(EXP, self._integral[self.steps(dates), None], -1.0)
+        return self.program.shaped(EXP, self._log_discount[self.steps(dates), None])
 
     def values(self, portfolios: Portfolios) -> Indices:
         raise InputError("simulated Cir paths give the short rate and discount factors, but no bond prices; use Pde()")

@@ -1,34 +1,52 @@
 """The Euler scheme for any correlated diffusion, from a pair for its drift and volatility."""
 
 from abc import ABC, abstractmethod
-from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import TYPE_CHECKING, ClassVar, TypeAlias
 
 import numpy as np
 
-from aad_kernels.arrays import Indices, Matrix, Vector
+from aad_kernels.arrays import Cube, Indices, Matrix, Vector
+from aad_kernels.maths.lane_type import LANES
+from aad_kernels.paths.draws import normals
 from aad_kernels.paths.euler import euler_step, euler_step_b
 from aad_models import checks
 from aad_models.errors import InputError
-from aad_models.parameters import Gradient, Parametric, zero_gradient
+from aad_models.parameters import Gradient, Parametric, Piecewise
 from aad_models.simulation.correlation import Correlation
+from aad_models.simulation.kernel_source import KernelSource, by_block
 from aad_models.simulation.paths import Paths, with_steps
 from aad_models.simulation.prices import PricePaths
-from aad_models.simulation.program import Source
+from aad_models.simulation.stepping import step_times
 
 if TYPE_CHECKING:
     from aad_models.simulation.method import Sampled
+
+# A drift and a volatility, each broadcastable to [state, path].
+DriftAndVol: TypeAlias = tuple[Matrix | float, Matrix | float]
+
+_FEWEST_STEPS = 100
+_PILOT_STEPS = 32
+_PILOT_PATHS = 8 * LANES
+# The steps that keep the bias of an option two deviations from the money near 0.5%, for each unit of `_variation`.
+_STEPS_A_VARIATION = np.array([400.0, 200.0, 200.0, 200.0])
 
 
 class Diffusion(Parametric, ABC):
     """dx_i = drift_i(t, x) dt + vol_i(t, x) dW_i, stepped by Euler's scheme. Arrays are [state, path].
 
     Subclass it as a frozen dataclass, and name its parameters in `differentiable`. A field `curve` discounts, and a
-    field `correlation`, a `Correlation`, ties the W_i. Products take the states as prices or, with `logarithmic`,
-    as their logarithms. A gradient is a dict of arrays [row, parameter] to add into.
+    field `correlation`, a `Correlation`, ties the W_i. A gradient is a dict of arrays [row, parameter] to add into.
+
+    `prices` lists the states that are the prices of assets or, with `logarithmic`, their logarithms: `prices = (0,)`
+    for a price and its variance. With several states and no such list, a product must itself say which it means.
+    A regression takes all the states.
+
+    By default there are at least 100 steps, and more if a few trial paths show that the drift or the volatility
+    changes much.
     """
 
     logarithmic: ClassVar[bool] = False
+    prices: ClassVar[tuple[int, ...] | None] = None
 
     @abstractmethod
     def offsets(self, times: Vector) -> Matrix:
@@ -39,7 +57,7 @@ class Diffusion(Parametric, ABC):
         """Adjoint of `offsets`, for seeds [row, time, state]."""
 
     @abstractmethod
-    def drift_and_vol(self, time: float, x: Matrix) -> tuple[Any, Any]:
+    def drift_and_vol(self, time: float, x: Matrix) -> DriftAndVol:
         """The two, each broadcastable to the shape of `x`."""
 
     @abstractmethod
@@ -48,121 +66,178 @@ class Diffusion(Parametric, ABC):
     ) -> None:
         """Adjoint of `drift_and_vol`: add into `x_b`, and the sum over paths into the gradient's one row."""
 
-    def drift_and_vol_d(self, time: float, x: Matrix, x_d: Matrix, direction: dict[str, Vector]) -> tuple[Any, Any]:
+    def drift_and_vol_d(self, time: float, x: Matrix, x_d: Matrix, direction: dict[str, Vector]) -> DriftAndVol:
         """The tangent of `drift_and_vol` as x moves by `x_d` and each block by `direction`.
 
         Only tangent mode needs it.
         """
         raise InputError(f"tangent mode needs {type(self).__name__}.drift_and_vol_d")
 
-    def euler(self, dates: Vector, method: "Sampled") -> tuple[Vector, "EulerSource"]:
-        """The times of the steps, which end on `dates` and on the model's knots if it has any, and their source."""
-        times = with_steps(dates, method.steps or 100, self.knots() if hasattr(self, "knots") else None)
-        return times, EulerSource(self, times, getattr(method, "tangent", False))
+    def knots(self) -> Vector:
+        """Times at which the coefficients jump, and so steps must end. By default, every `Piecewise` parameter's."""
+        steps = [value for field in self.differentiable if isinstance(value := getattr(self, field), Piecewise)]
+        return np.concatenate([np.empty(0), *(step.ends[:-1] for step in steps)])
+
+    def default_cuts(self, times: Vector) -> Vector:
+        """How many steps each interval between `times` takes by default."""
+        pilot = _Euler(self, with_steps(times[[0, -1]], _PILOT_STEPS))
+        steps = np.max(_STEPS_A_VARIATION[:, None] * pilot.variation(), initial=_FEWEST_STEPS)
+        return np.diff(times) * float(steps / times[-1])
 
     def simulate(self, dates: Vector, method: "Sampled") -> Paths:
-        times, source = self.euler(dates, method)
-        paths = PricePaths(self, method, times, source.states)
-        paths.set_prices(source.added_to(paths), self.logarithmic)
+        times = step_times(self, dates, method)
+        source = _EulerSource(_Euler(self, times), method)
+        paths = _DiffusionPaths(self, method, times, source.states)
+        rows = source.added_to(paths.program)
+        paths.set_prices(rows[:, self._price_states(source.states)], self.logarithmic, states=rows)
         return paths
 
+    def _price_states(self, states: int) -> list[int]:
+        if self.prices is None:
+            return list(range(states))
+        name = f"{type(self).__name__}.prices"
+        chosen = [checks.count(f"each of {name}", state, 0, states - 1) for state in checks.items(name, self.prices)]
+        if not chosen or len(set(chosen)) < len(chosen):
+            raise InputError(f"{name} must list at least one state, and none twice")
+        return chosen
 
-class EulerSource(Source):
-    """Every step's states. Its sums are the adjoints of the offsets, of the Cholesky factor, and of the parameters."""
 
-    least_width = 4096
+class _DiffusionPaths(PricePaths):
+    def spots(self, dates: Vector, weights: Matrix) -> Indices:
+        # Weights that tell the states apart are the product's own word on which are prices.
+        if (weights == weights[..., :1]).all():
+            self.check_all_are_prices()
+        return super().spots(dates, weights)
 
-    def __init__(self, model: Diffusion, times: Vector, tangents: bool) -> None:
-        self._model, self._times, self.tangents = model, times, tangents
-        self._offsets = checks.array("the offsets", model.offsets(times), 2)
-        checks.same_length(offsets=self._offsets, times=times)
-        self.states, self.rows = self._offsets.shape[1], self._offsets.size
-        self._correlation = Correlation.of(getattr(model, "correlation", 0.0), self.states)
-        self._blocks = model.blocks()
-        self._setup = self.rows + self.states**2
-        self.size = self._setup + sum(block.values.size for block in self._blocks.values())
-        self.least_width = max(16, min(self.least_width, 4_000_000 // self.rows))
+    def check_all_are_prices(self) -> None:
+        if self.assets > 1 and self.model.prices is None:
+            raise InputError(
+                f"{type(self.model).__name__} has {self.assets} states and does not say which are prices, so this "
+                "product would mix them; give the class a line such as `prices = (0,)`"
+            )
 
-    def added_to(self, paths: Paths) -> Indices:
-        """Its rows [time, state]."""
-        return paths.program.add_source(self).reshape(-1, self.states)
 
-    def _full(self, parts: tuple[Any, Any], like: Matrix) -> Matrix:
-        """Kernels check no shapes, so what the model returns is copied into arrays that have the right one."""
-        full = np.empty((2, *like.shape))
+class _Euler:
+    """A diffusion on a grid of `times`."""
+
+    def __init__(self, model: Diffusion, times: Vector) -> None:
+        self.model = model
+        self.times = times
+        self.lengths = np.diff(times)
+        self.offsets = checks.array("the offsets", model.offsets(times), 2)
+        checks.same_length(offsets=self.offsets, times=times)
+        self.states = self.offsets.shape[1]
+        self.correlation = Correlation.of(getattr(model, "correlation", 0.0), self.states)
+
+    def increments(self, z: Matrix) -> Cube:
+        """Those [step, state, path] of independent Brownian motions."""
+        increments: Cube = z.reshape(-1, self.states, z.shape[1]) * np.sqrt(self.lengths)[:, None, None]
+        return increments
+
+    def coefficients(self, k: int, x: Matrix) -> Cube:
+        """The drift and the volatility. Kernels check no shapes, so both are copied into the right one."""
+        drift, vol = self.model.drift_and_vol(self.times[k], x)
+        full = np.empty((2, *x.shape))
         try:
-            full[0], full[1] = parts
+            full[0] = drift
+            full[1] = vol
         except ValueError:
             raise InputError(
-                f"the drift and the volatility must broadcast to [state, path], which is {like.shape}"
+                f"the drift and the volatility must broadcast to [state, path], which is {x.shape}"
             ) from None
         return full
 
-    def _by_step(self, z: Matrix, out: Matrix) -> tuple[Matrix, Matrix, Matrix]:
-        """The states, the independent increments and the correlated ones, each [time, state, path]."""
-        shape = -1, self.states, out.shape[1]
-        increments = z.reshape(shape) * np.sqrt(np.diff(self._times))[:, None, None]
-        return out.reshape(shape), increments, self._correlation.root @ increments
+    def run(self, z: Matrix, x: Cube) -> None:
+        """Fill x[time, state, path]."""
+        shocks = self.correlation.root @ self.increments(z)
+        x[0] = self.offsets[0, :, None]
+        for k, dt in enumerate(self.lengths.tolist()):
+            drift, vol = self.coefficients(k, x[k])
+            euler_step(dt, x[k], drift, vol, shocks[k], x[k + 1])
+            x[k + 1] += self.offsets[k + 1, :, None]
 
-    def _by_block(self, flat: Matrix) -> Gradient:
-        ends = np.cumsum([block.values.size for block in self._blocks.values()])
-        return dict(zip(self._blocks, np.split(flat, ends[:-1], axis=-1), strict=True))
+    def variation(self) -> Matrix:
+        """[measure, state]: how far the coefficients, which Euler's scheme holds still, move on some trial paths.
+
+        The bias is in proportion to each measure, over the number of steps. For a lognormal price the first two are
+        σ √T and σ² T. The third is the volatility's relative trend, and the last is κ T for a state that reverts.
+        """
+        z = np.empty((self.lengths.size * self.states, _PILOT_PATHS))
+        normals(0, 0, 0, False, z)
+        x = np.empty((self.times.size, self.states, _PILOT_PATHS))
+        self.run(z, x)
+        drift, vol = np.stack([self.coefficients(k, x[k]) for k in range(self.lengths.size)], axis=1)
+
+        def size(values: Cube) -> Matrix:
+            sizes: Matrix = np.sqrt((values**2).mean(axis=2)) + 1e-150
+            return sizes
+
+        scale = np.maximum(size(vol[1:]), size(vol[:-1]))
+        vol_changes = np.diff(vol, axis=0)
+        noise = (vol_changes.var(axis=2) / scale**2).sum(axis=0)
+        trend = (np.abs(vol_changes.mean(axis=2)) / scale).sum(axis=0)
+        moves = size(np.diff(x, axis=0))
+        moves = np.maximum(moves[:-1], moves.mean(axis=0))
+        pull = (size(np.diff(drift, axis=0)) * self.lengths[1:, None] / moves).sum(axis=0)
+        return np.array([np.sqrt(noise), noise, trend, pull * np.any(x != x[0], axis=(0, 2))])
+
+
+class _EulerSource(KernelSource):
+    """Every step's states. Its coefficients are the offsets, the Cholesky factor and the model's parameters."""
+
+    def __init__(self, euler: _Euler, method: "Sampled") -> None:
+        self._euler = euler
+        blocks = euler.model.blocks()
+        self._block_sizes = {name: block.values.size for name, block in blocks.items()}
+        parts = [euler.offsets, euler.correlation.root, *(block.values for block in blocks.values())]
+        every_time = np.ones(euler.times.size, np.int64)
+        super().__init__(euler.model, method, np.concatenate(parts, axis=None), every_time, euler.states)
+        # Each step is a few calls into numpy, which many paths must share.
+        self.least_width = max(16, min(4096, 4_000_000 // self.rows))
+
+    def _split(self, flat: Matrix) -> tuple[Matrix, Matrix, Gradient]:
+        offsets, root, parameters = np.split(flat, [self.rows, self.rows + self.states**2], axis=-1)
+        shape = *flat.shape[:-1], -1, self.states
+        return offsets.reshape(shape), root.reshape(shape), by_block(parameters, self._block_sizes)
+
+    def _by_time(self, rows: Matrix) -> Cube:
+        return rows.reshape(-1, self.states, rows.shape[1])
 
     def forward(self, z: Matrix, out: Matrix, tape: Vector) -> None:
-        x, _, shocks = self._by_step(z, out)
-        x[0] = self._offsets[0, :, None]
-        for k, dt in enumerate(np.diff(self._times).tolist()):
-            drift, vol = self._full(self._model.drift_and_vol(self._times[k], x[k]), x[k])
-            euler_step(dt, x[k], drift, vol, shocks[k], x[k + 1])
-            x[k + 1] += self._offsets[k + 1, :, None]
+        self._euler.run(z, self._by_time(out))
 
-    def backward(self, z: Matrix, out: Matrix, tape: Vector, out_b: Matrix, sums: Vector) -> None:
-        x, increments, shocks = self._by_step(z, out)
-        x_b, shocks_b = out_b.reshape(x.shape), np.zeros(shocks.shape)
-        if self.tangents:
-            sums[self._setup :] += [
-                self._tangent(x, increments, shocks, x_b, i) for i in range(self.size - self._setup)
-            ]
-            return
-        gradient = self._by_block(sums[None, self._setup :])
-        for k, dt in reversed(list(enumerate(np.diff(self._times).tolist()))):
-            vol, (drift_b, vol_b) = (
-                self._full(self._model.drift_and_vol(self._times[k], x[k]), x[k])[1],
-                np.zeros((2, *x[k].shape)),
-            )
+    def sweep_b(self, z: Matrix, out: Matrix, tape: Vector, out_b: Matrix, coefficients_b: Vector) -> None:
+        euler, x, x_b = self._euler, self._by_time(out), self._by_time(out_b)
+        offsets_b, root_b, gradient = self._split(coefficients_b[None])
+        increments = euler.increments(z)
+        shocks = euler.correlation.root @ increments
+        shocks_b = np.zeros(shocks.shape)
+        for k, dt in reversed(list(enumerate(euler.lengths.tolist()))):
+            vol = euler.coefficients(k, x[k])[1]
+            drift_b, vol_b = np.zeros((2, *vol.shape))
             euler_step_b(dt, vol, shocks[k], x_b[k + 1], x_b[k], drift_b, vol_b, shocks_b[k])
-            self._model.drift_and_vol_b(self._times[k], x[k], drift_b, vol_b, x_b[k], gradient)
-        sums[: self.rows] += out_b.sum(axis=1)
-        sums[self.rows : self._setup] += np.einsum("kin,kjn->ij", shocks_b, increments).ravel()
+            euler.model.drift_and_vol_b(euler.times[k], x[k], drift_b, vol_b, x_b[k], gradient)
+        offsets_b += x_b.sum(axis=2)
+        root_b += np.einsum("kin,kjn->ij", shocks_b, increments)
 
-    @cached_property
-    def _setup_jacobian(self) -> Matrix:
-        gradient = zero_gradient(self._blocks, self._setup)
-        self.reverse(np.eye(self._setup, self.size), gradient)
-        return np.concatenate(list(gradient.values()), axis=1)
+    def sweep_d(self, z: Matrix, out: Matrix, tape: Vector, coefficients_d: Vector, direction: Gradient) -> Matrix:
+        euler, x = self._euler, self._by_time(out)
+        offsets_d, root_d, _ = self._split(coefficients_d)
+        increments = euler.increments(z)
+        shocks = euler.correlation.root @ increments
+        shocks_d = root_d @ increments
+        x_d = offsets_d[:, :, None] + np.zeros(x.shape)
+        for k, dt in enumerate(euler.lengths.tolist()):
+            vol = euler.coefficients(k, x[k])[1]
+            drift_d, vol_d = euler.model.drift_and_vol_d(euler.times[k], x[k], x_d[k], direction)
+            x_d[k + 1] += x_d[k] + drift_d * dt + vol_d * shocks[k] + vol * shocks_d[k]
+        return x_d.reshape(out.shape)
 
-    def _tangent(self, x: Matrix, increments: Matrix, shocks: Matrix, seeds: Matrix, parameter: int) -> float:
-        """The payoff's change as one parameter moves, from the states' tangents and the payoff's slopes `seeds`."""
-        moves, direction = (
-            self._setup_jacobian[:, parameter],
-            self._by_block(np.eye(1, self.size - self._setup, parameter)[0]),
-        )
-        offsets_d, shocks_d = (
-            moves[: self.rows].reshape(-1, self.states, 1),
-            moves[self.rows :].reshape(self.states, -1) @ increments,
-        )
-        x_d = offsets_d[0] + np.zeros(x[0].shape)
-        change = np.vdot(seeds[0], x_d)
-        for k, dt in enumerate(np.diff(self._times)):
-            vol = self._model.drift_and_vol(self._times[k], x[k])[1]
-            drift_d, vol_d = self._model.drift_and_vol_d(self._times[k], x[k], x_d, direction)
-            x_d = x_d + offsets_d[k + 1] + drift_d * dt + vol_d * shocks[k] + vol * shocks_d[k]
-            change += np.vdot(seeds[k + 1], x_d)
-        return float(change)
-
-    def reverse(self, sums: Matrix, gradient: Gradient) -> None:
-        self._model.offsets_b(self._times, sums[:, : self.rows].reshape(len(sums), -1, self.states), gradient)
-        if isinstance(getattr(self._model, "correlation", None), Correlation):
-            self._correlation.root_b(sums[:, self.rows : self._setup].reshape(-1, self.states, self.states), gradient)
-        for name, matrix in self._by_block(sums[:, self._setup :]).items():
+    def coefficients_b(self, seeds: Matrix, gradient: Gradient) -> None:
+        euler = self._euler
+        offsets_b, root_b, parameters_b = self._split(seeds)
+        euler.model.offsets_b(euler.times, offsets_b, gradient)
+        if isinstance(getattr(euler.model, "correlation", None), Correlation):
+            euler.correlation.root_b(root_b, gradient)
+        for name, matrix in parameters_b.items():
             gradient[name] += matrix

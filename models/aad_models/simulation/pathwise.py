@@ -10,6 +10,7 @@ from aad_kernels.maths.lane_type import LANES
 from aad_models import checks
 from aad_models.errors import InputError
 from aad_models.simulation.code import Code
+from aad_models.simulation.kernel_source import KernelSource
 from aad_models.simulation.method import Outcome, Sampled, Writer, write_payoff
 from aad_models.simulation.tiles import ScreenedTiles, Tiles
 
@@ -22,13 +23,14 @@ class MonteCarlo(Sampled):
     antithetic: every other path is the mirror of the one before.
     sobol: scrambled Sobol points on a Brownian bridge; best if `paths` over `batches` is a power of two.
     batches: how many independent parts the errors come from. With `sobol`, each has its own scrambling.
-    steps: the fewest time steps up to the last date, for a model with no exact step.
-    euler: step Black-Scholes assets by Euler's scheme, and not exactly.
+    steps: the fewest time steps up to the last date, for a model with no exact step. By default the model chooses.
+    euler: take first-order steps: Euler's for Black-Scholes assets, and log-Euler for `LocalVol` and `LiborMarket`.
     smoothing: round each payoff's kink over ± this fraction of its strike; for a rate, over ± this rate.
     threads: the numbers are the same to the bit for any count.
     progress: a function of the paths done and their total, called as the run goes.
     client: a Dask client, whose workers share out the batches. The numbers are again the same.
-    tangent: differentiate a `Diffusion` forward, with a sweep for each parameter. It is a check on the adjoint.
+    tangent: differentiate a `Diffusion`, `LocalVol`, `Heston` or `Cir` forward, with a sweep for each parameter.
+        It is a check on the adjoint.
     """
 
     _: KW_ONLY
@@ -50,8 +52,8 @@ class MonteCarlo(Sampled):
         return functools.partial(write_payoff, model, product)
 
     def runner(self, code: Code, differentiated: int, samples: int) -> Callable[[int, Callable[[int], None]], Outcome]:
-        if self.tangent and not hasattr(code.program.source, "tangents"):
-            raise InputError("tangent mode is for the Euler scheme of a Diffusion, which this model is not")
+        if self.tangent and not isinstance(code.program.source, KernelSource):
+            raise InputError("tangent mode is for a Diffusion, a LocalVol, a Heston or a Cir, which this model is not")
         if code.program.fits:
             raise InputError(
                 "MonteCarlo() takes each path on its own, but this product needs a regression; use Regression()"

@@ -11,16 +11,21 @@ from aad_models.simulation.program import ABSENT
 class PricePaths(Paths):
     """Paths whose states are prices, or their logarithms."""
 
-    def set_prices(self, rows: Indices, logarithmic: bool) -> None:
-        """`rows` [time, asset] hold them."""
-        self._rows, self._logarithmic = rows, logarithmic
+    def set_prices(self, rows: Indices, logarithmic: bool, states: Indices | None = None) -> None:
+        """`rows` [time, asset] hold them. A regression takes `states` [time, state] if there are more than those."""
+        self._rows = rows
+        self._logarithmic = logarithmic
+        self._states = rows if states is None else states
+
+    def check_all_are_prices(self) -> None:
+        """Refuse a product that treats every asset alike, if some of them may be states of another kind."""
 
     @property
     def assets(self) -> int:
         return int(self._rows.shape[1])
 
     def states(self, date: float) -> list[int]:
-        return self._rows[self.steps(date)].tolist()  # type: ignore[no-any-return]
+        return [int(row) for row in self._states[self.steps(date)]]
 
     def spots(self, dates: Vector, weights: Matrix) -> Indices:
         rows, weights = self._rows[self.steps(dates)].reshape(len(dates), -1), weights.reshape(len(dates), -1)

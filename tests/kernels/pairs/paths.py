@@ -1,8 +1,9 @@
 import numpy as np
 
+from aad_kernels.equity import heston
 from aad_kernels.maths import cholesky as factorisation
 from aad_kernels.maths.lane_type import LANES
-from aad_kernels.paths import euler, operations, program, shaped_sum, shapes
+from aad_kernels.paths import euler, local_vol, operations, program, shaped_sum, shapes, square_root
 from aad_kernels.rates import libor_market
 from tests.kernels.pairs import Case, pair
 
@@ -74,6 +75,37 @@ def run(random, _):
 def euler_step(random, _):
     arguments = {name: random.normal(size=(2, 5)) for name in ("x", "drift", "vol", "shock", "after")} | {"dt": 0.1}
     return Case(euler.euler_step, euler.euler_step_b, "x drift vol shock", "after", arguments)
+
+
+@pair(square_root.square_root_sweep_b, variants=[1, 2])
+def square_root_sweep(random, factors):
+    arguments = {"start": np.array([0.3, 0.2]), "terms": random.uniform(0.2, 1, (3, square_root.TERMS))}
+    arguments["terms"][:, square_root.VOL] = 0.1, 2, 4
+    arguments |= {"observed": np.array([0, -1, 2, 4]), "z": random.normal(size=(3 * factors, N))}
+    arguments |= {"out": np.empty((6, N)), "tape": np.empty(4 * N)}
+    f, f_b = square_root.square_root_sweep, square_root.square_root_sweep_b
+    return Case(f, f_b, "start terms", "out", arguments, SMALL_STEP)
+
+
+@pair(local_vol.local_vol_sweep_b, variants=[False, True])
+def local_vol_sweep(random, second_order):
+    arguments = {"offsets": random.uniform(-0.1, 0.1, 4), "lines": random.uniform(0.1, 0.4, (2, 3, 2))}
+    arguments |= {"rows": np.array([0, 1, 1]), "roots": random.uniform(0.5, 1, 3), "second_order": second_order}
+    arguments |= {"edges": np.array([-0.2, 0.15, np.nan]), "cells": np.zeros(4, np.int64)}
+    arguments |= {"observed": np.array([0, -1, 1, 2]), "z": random.normal(size=(3, N)), "out": np.empty((3, N))}
+    arguments |= {"tape": np.empty(12 * N), "work": np.empty((local_vol.WORK_ROWS, LANES))}
+    return Case(local_vol.local_vol_sweep, local_vol.local_vol_sweep_b, "offsets lines", "out", arguments, SMALL_STEP)
+
+
+@pair(heston.heston_minimum_b, variants=[0.02, 8.0])
+def heston_minimum(random, expiry):
+    def f_b(parameters, expiry, log_strikes, value_b, parameters_b, log_strikes_b):
+        heston.heston_minimum_b(parameters, expiry, log_strikes, value_b, each := np.zeros((5, 3)), log_strikes_b)
+        parameters_b += each.sum(axis=1)
+
+    arguments = {"parameters": np.array([0.05, 0.7, 0.08, 0.9, -0.6]), "expiry": expiry, "value": np.empty(3)}
+    arguments |= {"log_strikes": np.array([-0.3, 0.01, 0.2]) * expiry**0.5}
+    return Case(heston.heston_minimum, f_b, "parameters log_strikes", "value", arguments)
 
 
 @pair(factorisation.cholesky_b)

@@ -1,0 +1,1 @@
+"""Formulas and forward equations for options on one asset."""

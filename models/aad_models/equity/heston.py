@@ -1,0 +1,158 @@
+"""Heston's model: an asset whose variance is a square-root process."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from aad_kernels.arrays import Cube, Matrix, Vector
+from aad_kernels.equity.heston import heston_minimum, heston_minimum_b
+from aad_kernels.paths.square_root import DRIFT, LEVERAGE, OWN, PULL, WEIGHT
+from aad_models import checks
+from aad_models.equity.underlying import Underlying
+from aad_models.errors import InputError, warn
+from aad_models.parameters import Gradient
+from aad_models.simulation.paths import Paths
+from aad_models.simulation.prices import PricePaths
+from aad_models.simulation.square_root import SquareRoot, SquareRootSource
+from aad_models.simulation.stepping import step_times
+from aad_models.valuation import ClosedForm
+
+if TYPE_CHECKING:
+    from aad_models.simulation.method import Sampled
+
+PARAMETERS = ("variance", "reversion", "mean", "vol", "correlation")
+# The default steps: the fewest; how many there are to 1 / κ; and how many to the time in which v can reach zero.
+_FEWEST_STEPS = 16
+_STEPS_A_REVERSION = 4.0
+_STEPS_A_DIFFUSION = 1.0
+# Paths read the variance's shock as its change over σ. A smaller σ is taken at this one, Greeks and all.
+_LEAST_VOL = 1e-6
+_LARGEST_TAIL = 1e-9
+
+
+@dataclass(frozen=True, eq=False)
+class Heston(Underlying):
+    """dS / S = (r - q) dt + √v dW₁ and dv = κ (θ - v) dt + σ √v dW₂.
+
+    spot, curve: the price today, and the curve that gives r and discounts.
+    variance: v today; 0.04 is a volatility of 20%.
+    reversion, mean, vol: κ, θ and σ. Feller's condition, 2 κ θ ≥ σ², need not hold.
+    correlation: that of W₁ and W₂.
+    dividend: the yield q, a number or `Piecewise`.
+
+    A European `Option` has a formula, and anything else takes paths.
+
+    >>> from aad_models import Option, ZeroCurve, price
+    >>> round(price(Heston(100, ZeroCurve.flat(0.0), 0.04, 0.5, 0.04, 1.0, -0.9), Option("call", 100, 10)).value, 4)
+    13.0847
+    """
+
+    variance: float
+    reversion: float
+    mean: float
+    vol: float
+    correlation: float
+
+    differentiable = ("spot", *PARAMETERS, "dividend")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.settle(self, **{name: checks.number(name, getattr(self, name), low=0.0) for name in PARAMETERS[:-1]})
+        checks.settle(self, correlation=checks.number("correlation", self.correlation, low=-1.0, high=1.0))
+        if self.variance == 0.0 and self.reversion * self.mean == 0.0:
+            raise InputError("the variance is zero and has no drift, so the asset never moves; use BlackScholes")
+
+    def europeans(self, signs: Vector, strikes: Vector, expiries: Vector) -> ClosedForm:
+        """Calls (a sign of 1) and puts (-1), by Lewis's integral. Those of one expiry share its nodes."""
+        parameters = np.array([getattr(self, name) for name in PARAMETERS])
+        log_df, log_growth = self.log_carry(expiries)
+        forwards = self.spot * np.exp(log_growth)
+        log_strikes = np.log(strikes / forwards)
+        groups = {expiry: np.flatnonzero(expiries == expiry) for expiry in np.unique(expiries[expiries > 0.0]).tolist()}
+        # E[min(S, K)] / F, which is at its bound on the day of expiry.
+        bound = np.minimum(strikes / forwards, 1.0)
+        minimum = bound.copy()
+        for expiry, own in groups.items():
+            found = np.empty(own.size)
+            if (tail := heston_minimum(parameters, expiry, log_strikes[own], found)) > _LARGEST_TAIL:
+                warn(
+                    f"Heston's integral to {expiry:.3g}y was cut short, and may be off by {tail:.0e} of the forward; "
+                    "move the correlation away from ±1 or the variance from 0, or use MonteCarlo()"
+                )
+            minimum[own] = np.minimum(found, bound[own])
+        df = np.exp(log_df)
+        values = df * (np.where(signs > 0.0, forwards, strikes) - forwards * minimum)
+
+        def reverse(gradient: Gradient) -> None:
+            minimum_b = -df * forwards
+            log_strikes_b = minimum_b * bound * np.heaviside(-log_strikes, 0.5)
+            for expiry, own in groups.items():
+                parameters_b, own_b = np.zeros((len(PARAMETERS), own.size)), np.zeros(own.size)
+                heston_minimum_b(parameters, expiry, log_strikes[own], minimum_b[own], parameters_b, own_b)
+                log_strikes_b[own] = own_b
+                for name, adjoints in zip(PARAMETERS, parameters_b, strict=True):
+                    gradient[name][own, 0] += adjoints
+            log_forwards_b = df * forwards * ((signs > 0.0) - minimum) - log_strikes_b
+            self.own_carry_b(expiries, values, log_forwards_b, gradient)
+
+        return ClosedForm(values, reverse)
+
+    def knots(self) -> Vector:
+        """There are none: the forward is exact over any step."""
+        return np.empty(0)
+
+    def default_cuts(self, times: Vector) -> Vector:
+        """How many steps each interval between `times` takes by default."""
+        elapsed = max(self.reversion * times[-1], 1e-9)
+        typical = self.mean - (self.variance - self.mean) * np.expm1(-elapsed) / elapsed
+        rates = _FEWEST_STEPS / times[-1], _STEPS_A_REVERSION * self.reversion
+        return np.diff(times) * float(max(*rates, _STEPS_A_DIFFUSION * self.vol**2 / typical))
+
+    def simulate(self, dates: Vector, method: "Sampled") -> Paths:
+        times = step_times(self, dates, method)
+        paths = PricePaths(self, method, times, 2)
+        rows = _HestonSource(self, method, times, dates).added_to(paths.program)
+        paths.set_prices(rows[:, :1], logarithmic=True, states=rows)
+        return paths
+
+
+class _HestonSource(SquareRootSource):
+    """x is log S.
+
+    The variance's own equation gives ∫ √v dW₂ = (1 + κ w) (v' - m) / σ over a step. That carries the share 2w / Δ of
+    the integral's variance. The rest is left to the second normal, so that long steps lose none.
+    """
+
+    def __init__(self, model: Heston, method: "Sampled", times: Vector, dates: Vector) -> None:
+        self._model = model
+        self._vol = max(model.vol, _LEAST_VOL)
+        process = SquareRoot(*(np.full(times.size - 1, each) for each in (model.reversion, model.mean, self._vol)))
+        super().__init__(model, method, times, dates, process)
+        forwards = model.log_forwards(times)[:, 0]
+        self.start[:] = forwards[0], model.variance
+        weight = self.terms[:, WEIGHT]
+        self.terms[:, DRIFT] = np.diff(forwards)
+        self.terms[:, PULL] = -0.5
+        self.terms[:, LEVERAGE] = model.correlation * (1.0 + model.reversion * weight) / self._vol
+        self.terms[:, OWN] = np.sqrt(np.maximum(1.0 - 2.0 * model.correlation**2 * weight / self.lengths, 1e-16))
+
+    def terms_b(self, start_b: Matrix, terms_b: Cube, gradient: Gradient) -> None:
+        model, weight = self._model, self.terms[:, WEIGHT]
+        if abs(model.correlation) == 1.0:
+            warn("at a correlation of ±1 paths have no derivative to it, so disregard that sensitivity")
+        leverage_b = terms_b[..., LEVERAGE] / self._vol
+        share_b = -terms_b[..., OWN] / (self.terms[:, OWN] * self.lengths)
+        terms_b[..., WEIGHT] += model.correlation * (model.reversion * leverage_b + model.correlation * share_b)
+        process_b = self.process_b(terms_b)
+        by_step = {
+            "reversion": process_b.reversion + model.correlation * weight * leverage_b,
+            "mean": process_b.mean,
+            "vol": process_b.vol - leverage_b * self.terms[:, LEVERAGE],
+            "correlation": (1.0 + model.reversion * weight) * leverage_b + 2.0 * model.correlation * weight * share_b,
+        }
+        for name, adjoints in by_step.items():
+            gradient[name][:, 0] += adjoints.sum(axis=1)
+        gradient["variance"][:, 0] += start_b[:, 1]
+        changes_b = np.column_stack([start_b[:, 0], terms_b[..., DRIFT]])
+        model.log_forwards_b(self.times, -np.diff(changes_b, append=0.0)[..., None], gradient)

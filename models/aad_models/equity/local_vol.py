@@ -1,0 +1,184 @@
+"""An asset whose volatility is a function of time and of its price."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from aad_kernels.arrays import Cube, Indices, Matrix, Vector
+from aad_kernels.maths.lane_type import LANES
+from aad_kernels.paths.local_vol import WORK_ROWS, local_vol_sweep, local_vol_sweep_b
+from aad_models import checks
+from aad_models.equity.models import Asset
+from aad_models.errors import InputError
+from aad_models.parameters import Gradient, Labels
+from aad_models.simulation.kernel_source import KernelSource
+from aad_models.simulation.paths import Paths
+from aad_models.simulation.prices import PricePaths
+from aad_models.simulation.stepping import step_times
+
+if TYPE_CHECKING:
+    from aad_models.simulation.method import Sampled
+
+# With this many buckets to a level, the search for a path's cell seldom takes a step.
+_BUCKETS_A_LEVEL = 32
+# The default steps: the fewest, and the most that one may change the volatility, as a fraction of itself.
+_FEWEST_STEPS = 32
+_VOL_CHANGE = 0.04
+
+
+@dataclass(frozen=True, eq=False)
+class LocalVol(Asset):
+    """An asset at `spot` whose volatility is vols[i, j] up to the time ends[i] (years), at the price levels[j].
+
+    It is linear in the logarithm of the price between levels, and flat outside. Each cell has its own vega. `curve`
+    discounts, and `dividend` is a yield: a number or `Piecewise`. Paths take steps of second order, by default the
+    more the steeper the surface is; with the method's `euler`, log-Euler steps.
+    """
+
+    ends: Vector
+    levels: Vector
+    vols: Matrix
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        ends = checks.increasing("ends", self.ends)
+        levels = checks.increasing("levels", self.levels, low=1e-300, high=np.inf)
+        checks.settle(self, ends=ends, levels=levels, vols=checks.array("vols", self.vols, 2, low=0.0))
+        if self.vols.shape != (ends.size, levels.size):
+            raise InputError(f"vols has shape {self.vols.shape}, but its ends and levels make {ends.size, levels.size}")
+
+    def knots(self) -> Vector:
+        return np.concatenate([super().knots(), self.ends[:-1]])
+
+    def rows(self, times: Vector) -> Indices:
+        """The row of `vols` in force on each interval."""
+        return self.ends[:-1].searchsorted(times[:-1], side="right")
+
+    @cached_property
+    def log_levels(self) -> Vector:
+        """The logarithms of the levels."""
+        return np.log(self.levels)
+
+    @cached_property
+    def slopes(self) -> Matrix:
+        """[row, cell]: the slope of σ in log S below each level, and then above the last."""
+        return np.pad(np.diff(self.vols) / np.diff(self.log_levels), [(0, 0), (1, 1)])
+
+    def _weights(self, x: Vector) -> Matrix:
+        return np.array([np.interp(x, self.log_levels, unit) for unit in np.eye(self.levels.size)])
+
+    def node_vols(self, times: Vector, x: Vector) -> Matrix:
+        return (self.vols @ self._weights(x))[self.rows(times)]
+
+    def node_vols_b(self, times: Vector, x: Vector, vols_b: Matrix, gradient: Gradient) -> None:
+        np.add.at(gradient["vols"][0].reshape(self.vols.shape), self.rows(times), vols_b @ self._weights(x).T)
+
+    def drift_and_vol(self, time: float, x: Matrix) -> tuple[Matrix, Matrix]:
+        """The drift of x = log S beyond that of its forward, and its volatility."""
+        vol = np.interp(x, self.log_levels, self.vols[self.ends[:-1].searchsorted(time, "right")])
+        return -0.5 * vol**2, vol
+
+    def drift_and_vol_d(
+        self, time: float, x: Matrix, x_d: Matrix, direction: dict[str, Vector]
+    ) -> tuple[Matrix, Matrix]:
+        """The tangent of `drift_and_vol` as x moves by `x_d` and each block by `direction`."""
+        row = self.ends[:-1].searchsorted(time, "right")
+        # On a level exactly, the slope is the mean of the two sides'.
+        below = self.slopes[row, self.log_levels.searchsorted(x, "left")]
+        above = self.slopes[row, self.log_levels.searchsorted(x, "right")]
+        vol_d = np.interp(x, self.log_levels, direction["vols"].reshape(self.vols.shape)[row])
+        vol_d += 0.5 * (below + above) * x_d
+        return -self.drift_and_vol(time, x)[1] * vol_d, vol_d
+
+    def default_cuts(self, times: Vector) -> Vector:
+        """Over a step σ changes by σ' √Δt of itself. Its mean square is taken over where the paths may then be."""
+        rows = self.rows(times)
+        lengths = np.diff(times)
+        centres = self.log_forwards(times[1:])
+        vols = np.array([np.interp(x, self.log_levels, self.vols[row]) for x, row in zip(centres, rows, strict=True)])
+        reach = 2.0 * np.sqrt(np.cumsum(vols[:, 0] ** 2 * lengths))[:, None] + 1e-6
+        # The share of each cell in a logistic distribution, whose fat tails stand for strikes far from the money.
+        shares = 0.5 * np.diff(np.tanh((self.log_levels - centres) / reach), prepend=-1.0, append=1.0)
+        roughness = (shares * self.slopes[rows] ** 2).sum(axis=1)
+        return lengths * np.maximum(roughness / _VOL_CHANGE**2, _FEWEST_STEPS / times[-1])
+
+    def simulate(self, dates: Vector, method: "Sampled") -> Paths:
+        times = step_times(self, dates, method)
+        paths = PricePaths(self, method, times, 1)
+        paths.set_prices(_LocalVolSource(self, method, times, dates).added_to(paths.program), logarithmic=True)
+        return paths
+
+    def _axes(self, field: str) -> tuple[Labels, ...]:
+        return (self.ends, self.levels) if field == "vols" else ()
+
+
+class _LocalVolSource(KernelSource):
+    """log S on each date. The coefficients are the changes in the log forward, and then each cell's line."""
+
+    def __init__(self, model: LocalVol, method: "Sampled", times: Vector, dates: Vector) -> None:
+        self._model = model
+        self._times = times
+        self._second_order = not method.euler
+        logs = model.log_levels
+        # Each cell's line passes through the level above it, and the last through the one below.
+        self._anchors = np.append(np.arange(logs.size), logs.size - 1)
+        lines = np.stack([model.vols[:, self._anchors] - model.slopes * logs[self._anchors], model.slopes], axis=-1)
+        offsets = np.diff(model.log_forwards(times)[:, 0], prepend=0.0)
+        super().__init__(model, method, np.append(offsets, lines), np.isin(times, dates), 1)
+        self.tape = (times.size - 1) * (4 if self._second_order else 2)
+        buckets = _BUCKETS_A_LEVEL * logs.size
+        # A bucket starts half of its width early, so that rounding cannot put a path below it.
+        starts = logs[0] + (np.arange(buckets + 2) - 1.5) * (logs[-1] - logs[0]) / buckets
+        grid = np.append(logs, np.nan), logs.searchsorted(starts)
+        steps = model.rows(times), np.sqrt(np.diff(times))
+        self._inputs = offsets, lines, *steps, *grid, self._second_order, self.observed
+
+    def _split(self, flat: Matrix) -> tuple[Vector, Cube]:
+        lines = flat[..., self._times.size :]
+        return flat[..., : self._times.size], lines.reshape(*flat.shape[:-1], *self._model.slopes.shape, 2)
+
+    def forward(self, z: Matrix, out: Matrix, tape: Vector) -> None:
+        local_vol_sweep(*self._inputs, z, out, tape, np.empty((WORK_ROWS, LANES)))
+
+    def sweep_b(self, z: Matrix, out: Matrix, tape: Vector, out_b: Matrix, coefficients_b: Vector) -> None:
+        local_vol_sweep_b(*self._inputs, z, tape, np.empty((WORK_ROWS, LANES)), out_b, *self._split(coefficients_b))
+
+    def coefficients_b(self, seeds: Matrix, gradient: Gradient) -> None:
+        offsets_b, lines_b = self._split(seeds)
+        logs = self._model.log_levels
+        self._model.log_forwards_b(self._times, -np.diff(offsets_b, append=0.0)[..., None], gradient)
+        intercepts_b = lines_b[..., 0]
+        rises_b = (lines_b[..., 1] - intercepts_b * logs[self._anchors])[..., 1:-1] / np.diff(logs)
+        vols_b = intercepts_b[..., :-1] - np.diff(rises_b, prepend=0.0, append=0.0)
+        vols_b[..., -1] += intercepts_b[..., -1]
+        gradient["vols"] += vols_b.reshape(len(seeds), -1)
+
+    def sweep_d(self, z: Matrix, out: Matrix, tape: Vector, coefficients_d: Vector, direction: Gradient) -> Matrix:
+        """The kernel's steps again, from the model's own equation, so that they check its look-up too."""
+        offsets, offsets_d = self._split(self.coefficients)[0], self._split(coefficients_d)[0]
+
+        def deviation(k: int, x: Vector, x_d: Vector) -> tuple[Vector, Vector]:
+            root = np.sqrt(self._times[k + 1] - self._times[k])
+            vol_d = self._model.drift_and_vol_d(self._times[k], x, x_d, direction)[1]
+            return root * self._model.drift_and_vol(self._times[k], x)[1], root * vol_d
+
+        x = np.full(z.shape[1], offsets[0])
+        tangents = [np.full(z.shape[1], offsets_d[0])]
+        for k, shock in enumerate(z):
+            d, d_d = deviation(k, x, tangents[-1])
+            x = x + offsets[k + 1]
+            x_d = tangents[-1] + offsets_d[k + 1]
+            up, up_d, down, down_d = d, d_d, d, d_d
+            if self._second_order:
+                up, up_d = deviation(k, x + d * (1.0 - 0.5 * d), x_d + d_d * (1.0 - d))
+                down, down_d = deviation(k, x - d * (1.0 + 0.5 * d), x_d - d_d * (1.0 + d))
+            c = 0.25 * (up - down)
+            c_d = 0.25 * (up_d - down_d)
+            b = 0.25 * (up + down) + d * (0.5 - c)
+            b_d = 0.25 * (up_d + down_d) + d_d * (0.5 - c) - d * c_d
+            q = np.exp(-2.0 * c)
+            x += shock * (b + 0.5 * (1.0 - q) * shock) - c - 0.5 * b * b / q
+            tangents.append(x_d + b_d * (shock - b / q) + c_d * (q * shock**2 - 1.0 - b * b / q))
+        return np.array(tangents)[self.observed >= 0]
