@@ -22,10 +22,11 @@ if TYPE_CHECKING:
     from aad_models.simulation.method import Sampled
 
 PARAMETERS = ("variance", "reversion", "mean", "vol", "correlation")
-# The default steps: the fewest; how many there are to 1 / κ; and how many to the time in which v can reach zero.
-_FEWEST_STEPS = 16
-_STEPS_A_REVERSION = 4.0
-_STEPS_A_DIFFUSION = 1.0
+# The default steps: the fewest, and how many there are to each unit of κ T and of σ √(T / v). The Greeks get noisier
+# as steps shrink where v can reach zero, so there are no more than the bias needs.
+_FEWEST_STEPS = 32
+_STEPS_A_REVERSION = 6.0
+_STEPS_A_DEVIATION = 8.0
 # Paths read the variance's shock as its change over σ. A smaller σ is taken at this one, Greeks and all.
 _LEAST_VOL = 1e-6
 _LARGEST_TAIL = 1e-9
@@ -106,8 +107,9 @@ class Heston(Underlying):
         """How many steps each interval between `times` takes by default."""
         elapsed = max(self.reversion * times[-1], 1e-9)
         typical = self.mean - (self.variance - self.mean) * np.expm1(-elapsed) / elapsed
-        rates = _FEWEST_STEPS / times[-1], _STEPS_A_REVERSION * self.reversion
-        return np.diff(times) * float(max(*rates, _STEPS_A_DIFFUSION * self.vol**2 / typical))
+        deviation = self.vol * np.sqrt(times[-1] / max(typical, 1e-12))
+        steps = max(_FEWEST_STEPS, _STEPS_A_REVERSION * elapsed, _STEPS_A_DEVIATION * deviation)
+        return np.diff(times) * float(steps / times[-1])
 
     def simulate(self, dates: Vector, method: "Sampled") -> Paths:
         times = step_times(self, dates, method)
