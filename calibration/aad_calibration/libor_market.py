@@ -10,6 +10,7 @@ from aad_calibration.step_vols import FLOOR
 from aad_calibration.swaptions import SwaptionQuotes, SwaptionResiduals
 from aad_models import checks
 from aad_models.curves import Curves
+from aad_models.errors import collected_warnings
 from aad_models.parameters import Piecewise
 from aad_models.rates.libor_market import LiborMarket
 
@@ -25,6 +26,10 @@ def calibrate_libor_market(
     checks.instance("model", model, LiborMarket)
     equations = SwaptionResiduals("the LIBOR market volatility", ("vols",), earlier.model, quotes)
     size = Piecewise.of(model.vols).values.size
-    return fit_least_squares(
-        earlier, equations, [replace(model, curve=earlier.model)], np.full(size, FLOOR), np.full(size, 5.0)
-    )
+    guess = replace(model, curve=earlier.model)
+    # The formula may warn of the models on the way, which do not concern the fit.
+    with collected_warnings():
+        fit = fit_least_squares(earlier, equations, [guess], np.full(size, FLOOR), np.full(size, 5.0))
+        fit.stages[-1].link  # noqa: B018
+    equations.residual(fit.model)
+    return fit

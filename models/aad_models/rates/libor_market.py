@@ -6,17 +6,16 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from aad_kernels.arrays import Cube, Indices, Matrix, Vector
+from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_kernels.maths.lane_type import LANES
-from aad_kernels.rates.libor_market import libor_sweep, libor_sweep_b, libor_tape_length, rebonato, rebonato_b
+from aad_kernels.rates.libor_market import libor_sweep, libor_sweep_b, libor_tape_length
 from aad_models import checks
-from aad_models.curves import Curve, Curves
+from aad_models.curves import Curves
 from aad_models.errors import InputError
-from aad_models.parameters import Gradient, Parametric, Piecewise, Term, one_row, term
-from aad_models.rates.rate_deviations import RateDeviations
-from aad_models.rates.swap_book import Legs
+from aad_models.parameters import Gradient, Parametric, Piecewise, Term, term
+from aad_models.rates.libor_swaptions import LiborSwaptions
+from aad_models.rates.rate_deviations import LiborVols, RateDeviations
 from aad_models.rates.swaption import SwaptionBook
-from aad_models.rates.swaption_market import BlackSwaptions, OptionBook
 from aad_models.simulation.code import aligned
 from aad_models.simulation.paths import Paths, Portfolios, with_steps
 from aad_models.simulation.program import ABSENT, Adjoints, Source
@@ -92,11 +91,11 @@ class LiborMarket(Parametric):
     def _loadings(self) -> Matrix:
         return np.ones((self.times.size - 1, 1)) if self.loadings is None else self.loadings
 
-    def step_vols(self, times: Vector) -> "LiborVols":
+    def step_vols(self, times: Vector) -> LiborVols:
         """The rates' deviations over the steps between `times`, which include every reset up to the last."""
         return LiborVols(RateDeviations(self.times, Piecewise.of(self.vols), times), self._loadings)
 
-    def swaptions(self, book: SwaptionBook, strikes: Vector | None = None) -> "LiborSwaptions":
+    def swaptions(self, book: SwaptionBook, strikes: Vector | None = None) -> LiborSwaptions:
         """Value long positions in `book` by Black's formula, on Rebonato's approximation of the volatility."""
         return LiborSwaptions(self, book, book.swaps.rate if strikes is None else strikes)
 
@@ -113,99 +112,6 @@ class LiborMarket(Parametric):
         """How many steps each period needs, so that none adds much variance to any rate."""
         variances = (self.step_vols(resets).values ** 2).sum(axis=2)
         return variances.max(axis=1) / _STEP_VARIANCE
-
-
-class LiborVols:
-    """The standard deviations `values[step, rate, factor]` of the logarithms of the rates."""
-
-    def __init__(self, deviations: RateDeviations, loadings: Matrix) -> None:
-        self._deviations = deviations
-        self._loadings = loadings
-        self.values = deviations.values[:, :, None] * loadings
-
-    def reverse(self, seeds: Cube, gradient: Gradient) -> None:
-        """Add the adjoints of the model's parameters, for each row of seeds."""
-        gradient["vols"] += self._deviations.reverse(np.einsum("rkif,if->rki", seeds, self._loadings))
-        if "loadings" in gradient:
-            gradient["loadings"] += np.einsum("rkif,ki->rif", seeds, self._deviations.values).reshape(len(seeds), -1)
-
-
-@dataclass(frozen=True, eq=False)
-class _WithoutBasis(Curves):
-    """Every index is projected on the one `curve`."""
-
-    curve: Curve
-
-    @property
-    def discounting(self) -> Curve:
-        return self.curve
-
-    def projection(self, name: str | None) -> Curve:
-        return self.curve
-
-
-class LiborSwaptions:
-    """The `value` of each long swaption in a book.
-
-    The model's rates are the discount curve's, and the basis to an index is deterministic, so it moves the strike.
-    """
-
-    def __init__(self, model: LiborMarket, book: SwaptionBook, strikes: Vector) -> None:
-        self._index, self._own = Legs(model.curve, book.swaps), Legs(_WithoutBasis(model.curve.discounting), book.swaps)
-        basis = self._index.par_rate - self._own.par_rate
-        self._black = BlackSwaptions(_Rebonato(model, book), self._own, book, strikes - basis)
-        self.value = self._black.value
-
-    def reverse(self, value_b: Vector, gradient: Gradient) -> Vector:
-        """Add each swaption's adjoint into its own row; returns those of the strikes."""
-        strikes_b = self._black.reverse(value_b, gradient)
-        self._index.reverse(gradient, par_rate_b=-strikes_b)
-        self._own.reverse(gradient, par_rate_b=strikes_b)
-        return strikes_b
-
-
-class _Rebonato:
-    """Stands in for quoted volatilities. A rate's weight is its share of the shifted floating leg."""
-
-    kind = "black"
-
-    def __init__(self, model: LiborMarket, book: SwaptionBook) -> None:
-        self._model, self.shift, self._steps = model, model.shift, model.resets(book.expiry)
-        first, last = (
-            model.resets(np.array([getattr(s.swap.floating, n)[i] for s in book.swaptions]))
-            for n, i in (("start", 0), ("end", -1))
-        )
-        rates = np.arange(model.times.size - 1)
-        self._inside = (first[:, None] <= rates) & (rates < last[:, None])
-        self._df, self._kept = (
-            np.exp(model.curve.discounting.log_discount(model.times)),
-            1.0 - model.shift * np.diff(model.times),
-        )
-        coupons = self._inside * (self._df[:-1] - self._kept * self._df[1:])
-        self._totals = coupons.sum(axis=1, keepdims=True)
-        self._weights = coupons / self._totals
-        self._step_vols = model.step_vols(model.times[: self._steps.max() + 1])
-        self._vols = self._step_vols.values
-        rebonato(self._steps, self._weights, self._vols, variance := np.empty(first.size))
-        self._deviations = np.sqrt(variance)
-
-    def deviations(self, book: OptionBook) -> Vector:
-        return self._deviations
-
-    def deviations_b(self, book: OptionBook, deviations_b: Vector, gradient: Gradient) -> None:
-        if ((self._deviations == 0.0) & (self._steps > 0) & (deviations_b != 0.0)).any():
-            raise InputError("a swaption has no volatility at all, where Rebonato's formula has no derivative")
-        variance_b, weights_b = (
-            deviations_b / (2.0 * np.maximum(self._deviations, 1e-150)),
-            np.zeros(self._weights.shape),
-        )
-        for s in range(variance_b.size):
-            own, vols_b = slice(s, s + 1), np.zeros(self._vols.shape)
-            rebonato_b(self._steps[own], self._weights[own], self._vols, variance_b[own], weights_b[own], vols_b)
-            self._step_vols.reverse(vols_b[None], one_row(gradient, s))
-        coupons_b = self._inside * (weights_b - (weights_b * self._weights).sum(axis=1, keepdims=True)) / self._totals
-        df_b = np.pad(coupons_b, [(0, 0), (0, 1)]) - np.pad(coupons_b * self._kept, [(0, 0), (1, 0)])
-        self._model.curve.discounting.log_discount_b(self._model.times, df_b * self._df, gradient)
 
 
 class _LiborSource(Source):

@@ -3,7 +3,7 @@
 import numpy as np
 
 from aad_kernels.arrays import Cube, Matrix, Vector
-from aad_models.parameters import Piecewise
+from aad_models.parameters import Gradient, Piecewise
 from aad_models.simulation.paths import by_group
 
 
@@ -39,3 +39,18 @@ class RateDeviations:
             spans_b[:, :-1] += covered[:, :-1].cumsum(axis=1) * self._spans
             vols_b += spans_b * self._vols
         return vols_b
+
+
+class LiborVols:
+    """The standard deviations `values[step, rate, factor]` of the logarithms of the rates."""
+
+    def __init__(self, deviations: RateDeviations, loadings: Matrix) -> None:
+        self._deviations = deviations
+        self._loadings = loadings
+        self.values = deviations.values[:, :, None] * loadings
+
+    def reverse(self, seeds: Cube, gradient: Gradient) -> None:
+        """Add the adjoints of the model's parameters, for each row of seeds."""
+        gradient["vols"] += self._deviations.reverse(np.einsum("rkif,if->rki", seeds, self._loadings))
+        if "loadings" in gradient:
+            gradient["loadings"] += np.einsum("rkif,ki->rif", seeds, self._deviations.values).reshape(len(seeds), -1)
