@@ -8,14 +8,15 @@ from aad_kernels.maths.lanes import row_sum
 from aad_kernels.pde.exercise import exercise, exercise_b
 
 # The target gains the payoff; becomes it; or becomes the larger of the two, with the kink integrated or as it is.
-ADD, REPLACE, EXERCISE, FLOOR = range(4)
+# KNOCK multiplies the target by its row of the table: the constant share of each node that a barrier spares.
+ADD, REPLACE, EXERCISE, FLOOR, KNOCK = range(5)
 NONE = -1
 
 
 class Events(NamedTuple):
     """Event e applies `action` to the security `target`, with the payoff
 
-    amounts[e] + table[row[e]] + weight[e] · values[source[e]],
+    amount + table[row[e]] + weight[e] · values[source[e]],
 
     where `row` and `source` may be NONE.
     """
@@ -28,10 +29,15 @@ class Events(NamedTuple):
 
 
 @kernel
-def apply_event(events: Events, e: int, amounts: Vector, table: Matrix, values: Matrix, saved: Vector) -> None:
-    """Apply event e to values[security, node]. After an exercise, `saved` holds what its adjoint needs."""
+def apply_event(events: Events, e: int, amount: float, table: Matrix, values: Matrix, saved: Vector) -> None:
+    """Apply event e to values[security, node]. From EXERCISE on, `saved` holds what its adjoint needs."""
     action, target = events.action[e], values[events.target[e]]
-    amount, kept = amounts[e], 0.0 if action == ADD else 1.0
+    if action == KNOCK:
+        for n in range(saved.size):
+            saved[n] = table[events.row[e], n]
+            target[n] *= saved[n]
+        return
+    kept = 0.0 if action == ADD else 1.0
     for n in range(saved.size):
         saved[n] = amount - kept * target[n]
     if events.row[e] != NONE:
@@ -50,11 +56,13 @@ def apply_event(events: Events, e: int, amounts: Vector, table: Matrix, values: 
 
 
 @kernel
-def apply_event_b(
-    events: Events, e: int, saved: Vector, work: Vector, values_b: Matrix, amounts_b: Vector, table_b: Matrix
-) -> None:
-    """Adjoint of `apply_event`."""
+def apply_event_b(events: Events, e: int, saved: Vector, work: Vector, values_b: Matrix, table_b: Matrix) -> float:
+    """Adjoint of `apply_event`; returns the adjoint of `amount`."""
     action, target_b = events.action[e], values_b[events.target[e]]
+    if action == KNOCK:
+        for n in range(work.size):
+            target_b[n] *= saved[n]
+        return 0.0
     if action >= EXERCISE:
         work[:] = 0.0
         exercise_b(saved, action == EXERCISE, target_b, work)
@@ -64,7 +72,6 @@ def apply_event_b(
     if action != ADD:
         for n in range(work.size):
             target_b[n] -= work[n]
-    amounts_b[e] += row_sum(work)
     if events.row[e] != NONE:
         row_b = table_b[events.row[e]]
         for n in range(work.size):
@@ -73,3 +80,4 @@ def apply_event_b(
         source_b, weight = values_b[events.source[e]], events.weight[e]
         for n in range(work.size):
             source_b[n] += weight * work[n]
+    return float(row_sum(work))

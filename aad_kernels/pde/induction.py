@@ -1,12 +1,22 @@
-"""Backward induction over a plan of θ-steps and events, for several securities that share each factorisation."""
+"""Backward induction over a plan of θ-steps and events, for several securities that share each factorisation.
+
+An American right is exercised after every step. Alone, that is a Bermudan, and first order in time. So each step is
+told the rate λ at which exercise added value in the step before, after Ikonen and Toivanen, "Operator splitting methods
+for American option pricing" (2004). For a step S and an exercise value g,
+
+    U = S (V + θ dt λ) - θ dt λ,    V' = max(U, g),    λ' = (V' - U) / dt.
+"""
 
 from typing import NamedTuple
 
 from aad_kernels.arrays import Cube, Indices, Matrix, Vector
-from aad_kernels.jit import kernel
+from aad_kernels.jit import inline, kernel
 from aad_kernels.maths.tridiagonal import factor
 from aad_kernels.pde.events import EXERCISE, NONE, Events, apply_event, apply_event_b
 from aad_kernels.pde.theta import theta_step, theta_step_b
+
+# Over a shorter step, rounding would swamp λ.
+_SHORTEST = 1e-9
 
 
 class Runs(NamedTuple):
@@ -45,6 +55,13 @@ def tape_length(runs: Runs, events: Events, first: int, last: int) -> int:
     return length
 
 
+@inline
+def _add_inside(scale: float, source: Vector, target: Vector) -> None:
+    """target += scale · source, but for the two edges, which keep their own conditions."""
+    for n in range(target.size - 2):
+        target[n + 1] += scale * source[n + 1]
+
+
 @kernel
 def roll_back(
     runs: Runs,
@@ -56,6 +73,7 @@ def roll_back(
     amounts: Vector,
     table: Matrix,
     edges: Vector,
+    step_amounts: Vector,
     values: Matrix,
     tape: Matrix,
     work: Vector,
@@ -63,23 +81,38 @@ def roll_back(
     """Take values[security, node] through the runs from `first` to `last`.
 
     `edges` holds two boundary values a step, or none. `tape` has `tape_length` rows, or none for the value alone.
+    For an American, the last row of `values` is λ, and `step_amounts` holds its event's amount after each step, or
+    none if that does not change.
     """
     taped, top = tape.shape[0] > 0, 0
     for r in range(first, last):
         for e in range(runs.first_event[r], runs.first_event[r + 1]):
             keep = taped and events.action[e] >= EXERCISE
-            apply_event(events, e, amounts, table, values, tape[top] if keep else work)
+            apply_event(events, e, amounts[e], table, values, tape[top] if keep else work)
             top += keep
         generator, solver = bands[runs.interval[r]], factors[runs.matrix[r]]
+        american, dt = runs.each_step[r], runs.dt[r]
+        split = american != NONE and dt > _SHORTEST
+        holder, rate = values[events.target[american] if split else 0], values[-1]
         for step in range(runs.first_step[r], runs.first_step[r + 1]):
+            if split:
+                _add_inside(runs.theta[r] * dt, rate, holder)
             boundary = edges[2 * step : 2 * step + 2]
             for s in range(runs.first_live[r], runs.last_live[r] + 1):
                 saved = tape[top] if taped else work[:0]
-                theta_step(generator, solver, runs.dt[r], runs.theta[r], boundary, values[s], saved, work)
+                theta_step(generator, solver, dt, runs.theta[r], boundary, values[s], saved, work)
                 top += 1
-            if runs.each_step[r] != NONE:
-                apply_event(events, runs.each_step[r], amounts, table, values, tape[top] if taped else work)
+            if split:
+                _add_inside(-runs.theta[r] * dt, rate, holder)
+            if american != NONE:
+                gain = tape[top] if taped else work
+                amount = step_amounts[step] if step_amounts.size else amounts[american]
+                apply_event(events, american, amount, table, values, gain)
                 top += 1
+                if split:
+                    per_year = 1.0 / dt
+                    for n in range(rate.size):
+                        rate[n] = per_year * gain[n] if gain[n] > 0.0 else 0.0
 
 
 @kernel
@@ -97,23 +130,39 @@ def roll_back_b(
     amounts_b: Vector,
     table_b: Matrix,
     edges_b: Vector,
+    step_amounts_b: Vector,
 ) -> None:
     """Adjoint of `roll_back`. `values_b` is taken forward in time, in place."""
     top = tape_length(runs, events, first, last)
     for r in range(last - 1, first - 1, -1):
         generator, generator_b = bands[runs.interval[r]], bands_b[runs.interval[r]]
         solver = factors[runs.matrix[r]]
+        american, dt = runs.each_step[r], runs.dt[r]
+        split = american != NONE and dt > _SHORTEST
+        holder_b, rate_b = values_b[events.target[american] if split else 0], values_b[-1]
         for step in range(runs.first_step[r + 1] - 1, runs.first_step[r] - 1, -1):
-            if runs.each_step[r] != NONE:
+            if split:
+                _add_inside(1.0 / dt, rate_b, holder_b)
+            if american != NONE:
                 top -= 1
-                apply_event_b(events, runs.each_step[r], tape[top], work, values_b, amounts_b, table_b)
+                amount_b = apply_event_b(events, american, tape[top], work, values_b, table_b)
+                if step_amounts_b.size:
+                    step_amounts_b[step] += amount_b
+                else:
+                    amounts_b[american] += amount_b
+            if split:
+                _add_inside(-1.0 / dt, rate_b, holder_b)
+                rate_b[:] = 0.0
+                _add_inside(-runs.theta[r] * dt, holder_b, rate_b)
             boundary_b = edges_b[2 * step : 2 * step + 2]
             for s in range(runs.last_live[r], runs.first_live[r] - 1, -1):
                 top -= 1
                 theta_step_b(
-                    generator, solver, runs.dt[r], runs.theta[r], tape[top], work, values_b[s], generator_b, boundary_b
+                    generator, solver, dt, runs.theta[r], tape[top], work, values_b[s], generator_b, boundary_b
                 )
+            if split:
+                _add_inside(runs.theta[r] * dt, holder_b, rate_b)
         for e in range(runs.first_event[r + 1] - 1, runs.first_event[r] - 1, -1):
             kept = events.action[e] >= EXERCISE
             top -= kept
-            apply_event_b(events, e, tape[top] if kept else work, work, values_b, amounts_b, table_b)
+            amounts_b[e] += apply_event_b(events, e, tape[top] if kept else work, work, values_b, table_b)

@@ -5,9 +5,10 @@ for both sets of parameters at once.
 """
 
 import dataclasses
-from collections.abc import Iterable
+import itertools
+from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -21,9 +22,10 @@ from aad_models import checks
 from aad_models.credit.cds_option import CdsOption, CdsOptionBook, CdsOptionMarket
 from aad_models.credit.models import Credit, StochasticCredit
 from aad_models.curves import Curve, Curves
-from aad_models.errors import CalibrationError, InputError
+from aad_models.errors import CalibrationError, InputError, warn
 from aad_models.parameters import Gradient, Parametric, Piecewise
-from aad_models.pde.method import Pde
+from aad_models.pde.method import Pde, diffusion_of
+from aad_models.pde.resolution import GAP, Resolution
 from aad_models.pde.strip import Strip, strip_timeline
 from aad_models.rates.cir import Cir
 from aad_models.rates.short_rates import LinearDrift, MeanReverting
@@ -31,7 +33,9 @@ from aad_models.rates.swaption_market import Vols
 
 Model = TypeVar("Model", bound=LinearDrift)
 Fitted = TypeVar("Fitted", bound=Parametric)
-_TOLERANCE, _MOST_GRIDS = 1e-11, 8
+_TOLERANCE = 1e-11
+_MOST_GRIDS = 8
+_MOST_DOUBLINGS = 3
 # A forward rate may jump at a node, and the model's rate cannot. With one step of drift it overshoots at every later
 # node in turn. So this first part of each interval has a step of its own, which takes the rate to its new level.
 _RAMP = 0.125
@@ -69,42 +73,79 @@ class _Bonds(CostlyEquations):
     """The model's zero rate less the curve's: at the curve's nodes and, if it has two steps for each, half-way."""
 
     def __init__(self, curve: Curve, guess: LinearDrift, method: Pde, more_times: Iterable[Vector] = ()) -> None:
-        self.subject, self.unknowns, self.quotes = f"the {type(guess).__name__} model", (guess.level,), curve
-        one_step = getattr(guess, guess.level).ends.size == curve.times.size
-        self._times = times = curve.times if one_step else _with_inner(curve.times, 0.5)
-        self.labels = [f"{curve.name} at {time:.3g}y" for time in times]
-        self._curve, self._timeline = curve, strip_timeline(guess, [times, *more_times])
-        self._dates = self._timeline.times[::-1]
-        self._nodes = np.searchsorted(self._dates, times)
         checks.instance("method", method, Pde)
-        # One grid for every iteration, or the residuals would jump.
-        self._given, self._grid = method, method.grid(guess, self._timeline)
-        self._strip = Latest(self._new_strip)
+        self.subject = f"the {type(guess).__name__} model"
+        self.unknowns = (guess.level,)
+        self.quotes = self._curve = curve
+        one_step = getattr(guess, guess.level).ends.size == curve.times.size
+        self._times = curve.times if one_step else _with_inner(curve.times, 0.5)
+        self.labels = [f"{curve.name} at {time:.3g}y" for time in self._times]
+        self._timeline = strip_timeline(guess, [self._times, *more_times])
+        self._dates = self._timeline.times[::-1]
+        self._nodes = np.searchsorted(self._dates, self._times)
+        self._given = dataclasses.replace(method, checkpoint=False)
+        self._hold(self._pinned(guess, method.resolution))
 
-    @property
-    def _method(self) -> Pde:
-        return dataclasses.replace(self._given, bounds=(self._grid.low, self._grid.high), checkpoint=False)
+    def _pinned(self, model: Parametric, resolution: Resolution) -> Pde:
+        method = self._given.at(resolution.held())
+        grid = method.grid(diffusion_of(model), self._timeline)
+        return dataclasses.replace(method, bounds=(grid.low, grid.high))
+
+    def _hold(self, method: Pde) -> None:
+        """Use one grid for every iteration, or the residuals would jump."""
+        self._method = method
+        self._strip = Latest(lambda model: self._new_strip(model, method))
+        self.latest_jacobians = None
 
     def solve(self, start: Fitted, advice: str) -> Fitted:
+        """Fit, and fit again on a finer grid for as long as a default one has not converged."""
+        resolution = self._given.resolution
+        model = self._solve_at(resolution, start, advice)
+        for doubling in itertools.count():
+            halved = resolution.scaled(0.5, 0.5)
+            if halved == resolution:
+                break
+            rough = self._new_strip(model, self._pinned(model, halved))
+            if np.all(self._gaps(self._strip(model), rough) <= 1.0):
+                break
+            if doubling == _MOST_DOUBLINGS:
+                advised = resolution.scaled(2, 2)
+                warn(
+                    f"the grid on which {self.subject} was fitted has not converged at {resolution.nodes:,} nodes, so "
+                    f"its parameters are in doubt; try Pde(nodes={advised.nodes}, steps={advised.steps})"
+                )
+                break
+            resolution = resolution.scaled(2, 2)
+            self._hold(self._pinned(model, resolution))
+            model = self._solve_at(resolution, model, advice)
+        return model
+
+    def _solve_at(self, resolution: Resolution, model: Fitted, advice: str) -> Fitted:
         """Fit again on the fitted model's own grid, until that is the grid that it was fitted on."""
-        tried, model = [], start
+        tried = []
         for _ in range(_MOST_GRIDS):
             model = newton(self, model, _TOLERANCE, advice)
-            tried.append(self._grid)
-            diffusion: Any = getattr(model, "intensity", model)
-            own = self._given.grid(diffusion, self._timeline)
+            tried.append(self._method)
+            own = self._pinned(model, resolution)
             # Two neighbours on the ladder of grids can lead to each other.
             if own in tried:
                 return model
-            self._grid, self._strip, self.latest_jacobians = own, Latest(self._new_strip), None
+            self._hold(own)
         raise CalibrationError(f"{self.subject} cannot be fitted: its grid moves with every solution; {advice}")
 
-    def _new_strip(self, model: Any) -> Strip:
-        return Strip(model, self._method, self._timeline, [], np.empty((0, 0)))
+    def _gaps(self, fine: Strip, rough: Strip) -> Vector:
+        """How far two grids differ in each zero rate and option, as multiples of what is allowed."""
+        rates, rough_rates = (-np.log(strip.bonds[self._nodes]) / self._times for strip in (fine, rough))
+        in_rates = np.abs(rates - rough_rates) / (GAP * np.abs(rates).max() + _TOLERANCE)
+        return np.append(in_rates, np.abs(fine.options - rough.options) / (GAP * fine.options + _TOLERANCE))
+
+    def _new_strip(self, model: Parametric, method: Pde) -> Strip:
+        return Strip(diffusion_of(model), method, self._timeline, [], np.empty((0, 0)))
 
     def residual(self, model: Parametric) -> Vector:
         times = self._times
-        return (self._curve.log_discount(times) - np.log(self._strip(model).bonds[self._nodes])) / times  # type: ignore[no-any-return]
+        residuals: Vector = (self._curve.log_discount(times) - np.log(self._strip(model).bonds[self._nodes])) / times
+        return residuals
 
     def quotes_b(self, gradient: Gradient) -> None:
         times = self._times
@@ -139,9 +180,9 @@ class _BondsAndOptions(_Bonds):
         self._market = market.options(self._book, self._book.swaps.rate if quotes.frozen_forward else None)
         self._weights = 1.0 / (np.abs(self._book.swaps.position) * np.maximum(self._book.tenor, 0.1))
 
-    def _new_strip(self, model: Any) -> Strip:
+    def _new_strip(self, model: Parametric, method: Pde) -> Strip:
         expiries = np.searchsorted(self._dates, self._book.expiry).tolist()
-        return Strip(model.intensity, self._method, self._timeline, expiries, self._amounts)
+        return Strip(diffusion_of(model), method, self._timeline, expiries, self._amounts)
 
     def residual(self, model: Parametric) -> Vector:
         return np.append(super().residual(model), (self._strip(model).options - self._market.value) * self._weights)
@@ -155,6 +196,12 @@ class _BondsAndOptions(_Bonds):
         amounts_b = strip.reverse(self._bonds_b(strip, weights), options_b, gradient)
         for k in np.flatnonzero(options_b).tolist():
             self._flows[k].amounts_b(self._credit, amounts_b[k, self._places[k]], gradient)
+
+
+def _with(model: Model, **changes: object) -> Model:
+    """`model` with other values in fields that its subclass declares."""
+    replace: Callable[..., Model] = dataclasses.replace
+    return replace(model, **changes)
 
 
 def _first_guess(curve: Curve, model: Model, between_nodes: bool) -> Model:
@@ -186,7 +233,7 @@ def _first_guess(curve: Curve, model: Model, between_nodes: bool) -> Model:
         if isinstance(model, MeanReverting)
         else level
     )
-    return dataclasses.replace(model, fitted_until=curve.times[-1], **{model.level: Piecewise(ends, level)})  # type: ignore[arg-type]
+    return _with(model, **{model.level: Piecewise(ends, level)}, fitted_until=curve.times[-1])
 
 
 def calibrate_drift(
@@ -234,7 +281,7 @@ def calibrate_intensity(
     spans, damped = np.array([2.0 * book.expiry, np.maximum(book.tenor, 0.1)]), np.empty((2, book.expiry.size))
     decay_integral(reversion, spans.ravel(), damped.ravel())
     vols = Piecewise(book.expiry, vol / (np.sqrt(damped[0] / spans[0]) * damped[1] / spans[1]))
-    guess = _first_guess(hazard, dataclasses.replace(model, vols=vols), between_nodes)  # type: ignore[call-arg]
+    guess = _first_guess(hazard, _with(model, vols=vols), between_nodes)
     equations = _BondsAndOptions(market, quotes, guess, Pde() if method is None else method)
     start = StochasticCredit(market.credit.curve, guess, market.credit.recovery, hazard.name)
     advice = "check those quotes; a volatility far below an earlier expiry's cannot be reached, so raise or remove it"

@@ -162,17 +162,18 @@ def test_distressed_credits():
 
 @pytest.mark.parametrize(
     ("model", "grid_error"),
-    # The fitted CIR violates Feller's condition, so the default grid is 0.3% from the limit.
-    [(BlackKarasinski(0.0167, 0.5, 0, 0), 2e-4), (Vasicek(0.0167, 1, 0, 0), 2e-5), (Cir(0.0167, 0.1, 0, 0), 4e-3)],
+    # The fitted CIR violates Feller's condition, so it converges slowly, and its default grid grows.
+    [(BlackKarasinski(0.0167, 0.5, 0, 0), 2e-4), (Vasicek(0.0167, 1, 0, 0), 2e-5), (Cir(0.0167, 0.1, 0, 0), 2e-3)],
 )
 def test_a_fit_holds_on_the_fitted_models_own_grid(model, grid_error):
     credit = bootstrap_hazard(ZeroCurve.flat(0.03), spreads({1: 100, 3: 120, 5: 140}))
     options = [CdsOption(Cds.regular(expiry, 5, 0.015)) for expiry in (1, 2)]
     vols = SwaptionVols([1, 2], [0.5, 0.5], kind="black", name="option vols")
-    fit = calibrate_intensity(credit, CdsOptionQuotes(options, vols), model)
+    given = Pde(nodes=401, steps=400)
+    fit, held = (calibrate_intensity(credit, CdsOptionQuotes(options, vols), model, pde) for pde in (Pde(), given))
     for option in options:
-        ours, market = greeks(fit.model, option, Pde(nodes=801)), greeks(CdsOptionMarket(credit.model, vols), option)
-        assert price(fit.model, option, Pde()).value == pytest.approx(market.value, rel=1e-8)
+        ours, market = greeks(fit.model, option, Pde(nodes=3201)), greeks(CdsOptionMarket(credit.model, vols), option)
+        assert price(held.model, option, given).value == pytest.approx(market.value, rel=1e-8)
         assert ours.value == pytest.approx(market.value, rel=grid_error)
         vegas = fit.quote_risk(ours.sensitivities)["option vols"]
         assert_close(vegas, market.sensitivities["option vols"], max(2 * grid_error, 1e-3))

@@ -253,7 +253,7 @@ def test_errors_say_what_to_change():
 def test_the_grid_follows_a_long_trades_value():
     model, option = HullWhite(ZeroCurve.flat(0.03), 0, 0.02), Swaption(Swap.regular(30, 60, 0.03, side="receive"))
     with pytest.warns(AadWarning, match="too coarse for long bonds.*try 4,801 nodes and as many steps"):
-        price(model, option, Pde())
+        price(model, option, Pde(nodes=401, steps=400))
     ours, exact = greeks(model, option, Pde(nodes=4801, steps=4801, checkpoint=True)), greeks(model, option)
     assert ours.value == pytest.approx(exact.value, rel=2e-4)
     assert ours.sensitivities["vols"] == pytest.approx(exact.sensitivities["vols"], rel=2e-3)
@@ -262,9 +262,9 @@ def test_the_grid_follows_a_long_trades_value():
 def test_a_short_option_on_a_long_swap_asks_for_more_nodes():
     model, option = Vasicek(0.03, 0.02, 0.04, 0.01), Swaption(Swap.regular(0.02, 30.02, 0.0225))
     with pytest.warns(AadWarning, match="so short an option.*try 2,.01 nodes"):
-        price(model, option, Pde())
+        price(model, option, Pde(nodes=401))
     advised, fine = (price(model, option, Pde(nodes=nodes)).value for nodes in (2301, 8001))
-    assert advised == pytest.approx(fine, rel=1e-3)
+    assert [advised, price(model, option, Pde()).value] == pytest.approx([fine, fine], rel=1e-3)
 
 
 def test_an_explicit_step_that_the_drift_unsettles_is_refused():
@@ -288,10 +288,12 @@ def test_exercise_takes_the_floating_period_that_goes_with_the_fixed_one():
 
 def test_an_american_feels_the_forward_rate_between_nodes():
     model = BlackScholes(100, ZeroCurve([1, 5, 10], [0.03, 0.04, 0.045], interpolation="linear_zero"), 0.2)
-    american, dense = (
-        greeks(model, Option("put", 110, 5, exercise=style), Pde()) for style in ("american", np.arange(1, 401) / 80)
+    american, sparse, dense = (
+        greeks(model, Option("put", 110, 5, exercise=style), Pde(nodes=801, steps=800))
+        for style in ("american", np.arange(1, 201) / 40, np.arange(1, 401) / 80)
     )
-    assert american.value == pytest.approx(dense.value, rel=1e-4)
+    # A Bermudan falls short by one over its number of dates.
+    assert american.value == pytest.approx(2 * dense.value - sparse.value, rel=2e-5)
     assert american.sensitivities["curve"] == pytest.approx(dense.sensitivities["curve"], rel=3e-3)
 
 

@@ -25,16 +25,22 @@ class BackwardSweep:
     """
 
     def __init__(self, model: PdeModel, claim: Claim, grid: Grid, plan: Plan, pinned_edges: bool, taped: bool) -> None:
-        self._claim, self._grid, self._plan = claim, grid, plan
+        self._claim = claim
+        self._grid = grid
+        self._plan = plan
         timeline = claim.timeline
         self._segments = [(plan.runs, timeline.events, *ends) for ends in itertools.pairwise(plan.segments)]
         rows = max(tape_length(*segment) for segment in self._segments) if taped else 0
         checks.affordable("the adjoint's tape", rows * grid.nodes, "use Pde(checkpoint=True)")
-        self._operators = Operators(model, grid, plan, pinned_edges)
+        self._operators = Operators(model, grid, plan, pinned_edges, claim.exponential)
         self._amounts, self._table = claim.payoffs(grid)
         self._edges = claim.edges(grid, plan.step_ends()).ravel() if pinned_edges else np.empty(0)
         self._tape, self._work = np.empty((rows, grid.nodes)), np.empty(grid.nodes)
-        self._values = np.zeros((timeline.holdings.size, grid.nodes))
+        american = timeline.each_step != NONE
+        self._step_amounts = claim.step_amounts(plan.step_ends()) if claim.amounts_vary else np.empty(0)
+        # An American has one more row, for the rate at which exercise adds value.
+        self._values = np.zeros((timeline.holdings.size + american, grid.nodes))
+        self._securities = self._values[: timeline.holdings.size]
         self._checkpoints: list[Matrix] = []
         for segment in range(len(self._segments) - 1):
             if taped:
@@ -46,29 +52,69 @@ class BackwardSweep:
         self._today = range(plan.runs.first_event[-1], timeline.times.size)
         self._rows = {row for row in timeline.events.row[self._today.start :].tolist() if row != NONE}
         position = self._operators.position
-        at_spot = np.array([[value_at(values, position)] for values in self._values])
+        at_spot = np.array([[value_at(values, position)] for values in self._securities])
         table_at_spot, self._saved = np.zeros((len(self._table), 1)), np.empty((timeline.times.size, 1))
         for row in self._rows:
             table_at_spot[row] = value_at(self._table[row, : grid.nodes], position)
         for e in self._today:
-            apply_event(timeline.events, e, self._amounts, table_at_spot, at_spot, self._saved[e])
+            apply_event(timeline.events, e, self._amounts[e], table_at_spot, at_spot, self._saved[e])
         self.value = float(timeline.holdings @ at_spot[:, 0])
 
     def _roll(self, segment: int, values: Matrix, tape: Matrix) -> None:
         matrices = self._operators.bands, self._operators.factors
-        roll_back(
-            *self._segments[segment], *matrices, self._amounts, self._table, self._edges, values, tape, self._work
-        )
+        payoffs = self._amounts, self._table, self._edges, self._step_amounts
+        roll_back(*self._segments[segment], *matrices, *payoffs, values, tape, self._work)
+
+    def _nearby(self) -> Vector:
+        """Today's values within about a standard deviation of the spot."""
+        spot = round(self._operators.position)
+        reach = self._grid.nodes // 11 + 1
+        values: Vector = self._claim.timeline.holdings @ self._securities[:, max(spot - reach, 0) : spot + reach + 1]
+        return values
+
+    def is_near_the_money(self) -> bool:
+        """Whether the value is large enough beside those nearby that the error is not magnified."""
+        return abs(self.value) > 0.1 * float(np.abs(self._nearby()).max())
+
+    def scale(self) -> float:
+        """What an error in the value is measured against: as a rule, the value.
+
+        A value that is large beside its risk, such as a callable bond's, would hide an error in its Greeks, and one
+        that is nil, such as a par swap's, would show rounding. So the scale stays within reach of the value's change
+        over about a standard deviation of the state each way.
+        """
+        nearby = self._nearby()
+        change = float(nearby.max() - nearby.min())
+        changes_sign = nearby.min() < -0.01 * change and nearby.max() > 0.01 * change
+        size = abs(self.value)
+        # An option that is worth under a millionth of its payoffs' size is as good as worthless.
+        least = max(0.01 * change if changes_sign else 0.0, 1e-6 * self._claim.size)
+        return max(min(size, change), 0.02 * size, least)
+
+    def is_near_exercise(self) -> bool:
+        """Whether an American's boundary is so few cells from the spot that its Greeks need more nodes.
+
+        The boundary falls on a node. That costs the value little, but a Greek up to half a cell over the distance.
+        """
+        if self._claim.timeline.each_step == NONE or self._claim.timeline.american_from > 0.0:
+            return False
+        exercised = self._values[-1] > 0.0
+        spot = round(self._operators.position)
+        reach = 2 if exercised[spot] else 25
+        return bool(np.any(exercised[max(spot - reach, 0) : spot + reach + 1] != exercised[spot]))
 
     def reverse(self, gradient: Gradient) -> None:
         """Add the gradient of the value."""
         timeline, operators, nodes = self._claim.timeline, self._operators, self._grid.nodes
         amounts_b, edges_b = np.zeros(self._amounts.size), np.zeros(self._edges.size)
+        step_amounts_b = np.zeros(self._step_amounts.size)
         at_spot_b, table_at_spot_b = timeline.holdings.reshape(-1, 1).copy(), np.zeros((len(self._table), 1))
         for e in reversed(self._today):
-            apply_event_b(timeline.events, e, self._saved[e], self._work[:1], at_spot_b, amounts_b, table_at_spot_b)
+            amounts_b[e] += apply_event_b(
+                timeline.events, e, self._saved[e], self._work[:1], at_spot_b, table_at_spot_b
+            )
         values_b, table_b, bands_b = (np.zeros(a.shape) for a in (self._values, self._table, operators.bands))
-        readouts = [*zip(self._values, at_spot_b[:, 0], values_b, strict=True)]
+        readouts = [*zip(self._securities, at_spot_b[:, 0], values_b[: len(at_spot_b)], strict=True)]
         readouts += [(self._table[row, :nodes], table_at_spot_b[row, 0], table_b[row, :nodes]) for row in self._rows]
         position_b = sum(value_at_b(values, operators.position, seed, into) for values, seed, into in readouts)
 
@@ -76,10 +122,14 @@ class BackwardSweep:
             if segment < len(self._checkpoints):
                 self._roll(segment, self._checkpoints[segment].copy(), self._tape)
             saved = operators.bands, operators.factors, self._tape, self._work
-            roll_back_b(*self._segments[segment], *saved, values_b, bands_b, amounts_b, table_b, edges_b)
+            roll_back_b(
+                *self._segments[segment], *saved, values_b, bands_b, amounts_b, table_b, edges_b, step_amounts_b
+            )
+        if step_amounts_b.size:
+            self._claim.step_amounts_b(self._plan.step_ends(), step_amounts_b, gradient)
         if edges_b.size:
             self._claim.edges_b(self._grid, self._plan.step_ends(), edges_b.reshape(-1, 2), gradient)
-        self._claim.payoffs_b(amounts_b, table_b, gradient)
+        self._claim.payoffs_b(self._grid, amounts_b, table_b, gradient)
         operators.reverse(bands_b, position_b, gradient)
 
     def gains(self) -> Iterator[tuple[float, Vector]]:

@@ -1,23 +1,24 @@
 """Where early exercise begins."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from aad_kernels.arrays import Vector
 from aad_models import checks
+from aad_models.parameters import Parametric
 from aad_models.pde.backward import BackwardSweep
 from aad_models.pde.method import Pde
 
 
-def exercise_boundary(model: Any, product: Any, method: Pde | None = None) -> tuple[Vector, Vector]:
+def exercise_boundary(model: Parametric, product: object, method: Pde | None = None) -> tuple[Vector, Vector]:
     """The exercise times after today, and the price, short rate or intensity at which exercise begins.
 
     If there are several such levels it is the nearest to today's, and if the grid has none it is NaN.
     """
     method = method or Pde()
     checks.instance("method", method, Pde)
+    method = method.pinned(model, product)
     diffusion, claim = method.claim_of(model, product)
     grid = method.grid(diffusion, claim.timeline)
     plan = replace(method, checkpoint=False).plan(diffusion, claim.timeline)

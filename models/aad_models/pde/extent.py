@@ -1,15 +1,19 @@
 """Where a product's value lies among the states, and whether a grid over them is fine enough."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
+from aad_kernels.pde.events import NONE
 from aad_models.errors import warn
 from aad_models.pde.claim import Timeline
 from aad_models.pde.grid import Grid
-from aad_models.pde.model import PdeModel
+from aad_models.pde.model import PdeModel, ShortRateModel
 
 _FRACTIONS = np.linspace(0.0, 1.0, 9)
+# The states at which a volatility is sampled, as multiples of the way from the spot to the edge.
+_OUTWARD = np.append(0.0, np.geomspace(0.02, 8.0, 32))
 # About the relative error at which a grid is warned of.
 _TOLERANCE = 3e-3
 
@@ -21,31 +25,83 @@ class Extent:
     """
 
     def __init__(self, model: PdeModel, timeline: Timeline, width: float) -> None:
-        self._model, self._timeline, self._width, horizon = model, timeline, width, timeline.horizon
+        self._model = model
+        self._timeline = timeline
+        horizon = timeline.horizon
         self.low, self.high = model.state_range(horizon, width)
         self._terms = model.bond_terms(horizon * _FRACTIONS, max(timeline.maturity, horizon))
         if self._terms:
             mean, variance, loading = self._terms
             self.low = min(self.low, float((mean - variance * loading - width * np.sqrt(variance)).min()))
+        if not isinstance(model, ShortRateModel):
+            self._follow_wings(0.8 * width)
 
-    def check(self, grid: Grid) -> None:
-        """Warn if the grid's spacing, or the reach of the model's fit, leaves the result in doubt."""
-        model, timeline = self._model, self._timeline
-        if timeline.horizon > (fitted := getattr(model, "fitted_until", math.inf)) + 0.1:
-            warn(
-                f"the model was fitted up to {fitted:.3g}y and keeps its last drift from there, but the product lasts "
-                f"to {timeline.horizon:.3g}y; calibrate it to a curve with later nodes"
-            )
-        # Both errors are of second order in the spacing.
-        errors = {("", ""): 0.0}
+    def _follow_wings(self, width: float) -> None:
+        """Widen the range where the volatility rises away from the spot, to where ∫ dx / deviation(x) is `width`."""
+        model, horizon = self._model, self._timeline.horizon
+        knots = model.knots()
+        times = np.unique(np.concatenate([[0.0, horizon], knots[knots < horizon]]))
+        spot = model.initial_state()
+        x = spot + np.outer([self.low - spot, self.high - spot], _OUTWARD)
+        variance = model.coefficients(times, x.ravel())[1]
+        if np.shape(variance)[-1:] != (x.size,):
+            return
+        deviation = np.sqrt(np.diff(times) @ np.broadcast_to(variance, (times.size - 1, x.size))).reshape(x.shape)
+        steps = np.abs(np.diff(x)) / np.maximum(0.5 * (deviation[:, 1:] + deviation[:, :-1]), 1e-12)
+        below, above = (float(np.interp(width, steps[side].cumsum(), x[side, 1:])) for side in range(2))
+        # A model of the user's may not be defined further out, and then these are not numbers.
+        if below < self.low:
+            self.low = below
+        if above > self.high:
+            self.high = above
+
+    def is_foreseen(self, grid: Grid) -> bool:
+        """Whether the error near the money is known to be small, as it is for Europeans and Bermudans in Hull-White."""
+        exact = isinstance(self._model, ShortRateModel) and self._model.has_bond_formula
+        return exact and self._timeline.each_step == NONE and self._worst[0] * grid.spacing**2 < 0.1 * _TOLERANCE
+
+    def _deviation(self, time: float) -> float:
+        """About the state's standard deviation at a time, from how the range grows with its width."""
+        (low, high), (lower, higher) = (self._model.state_range(time, width) for width in (4.0, 6.0))
+        # A model whose range ignores the width is taken at its word.
+        return (higher - lower - high + low) / 4.0 or (high - low) / 8.0
+
+    @cached_property
+    def _worst(self) -> tuple[float, str]:
+        """The largest relative error that can be foreseen, over the spacing squared, and the warning for it."""
+        timeline = self._timeline
+        errors = [(0.0, "")]
         if self._terms:
             _, variance, loading = self._terms
             error = float((variance[1:] - variance[:-1]) @ loading[1:] ** 4) / 6.0
-            errors["long bonds at this volatility", " and as many steps"] = error
+            errors.append((error, "long bonds at this volatility{}and as many steps"))
         if 0.0 < timeline.last_exercise < 0.5 * timeline.horizon:
-            low, high = model.state_range(timeline.last_exercise, 1.0)
-            errors["so short an option on so long an underlying", ""] = 1.0 / (6.0 * (high - low) ** 2)
-        cause, also = max(errors, key=errors.__getitem__)
-        if (error := errors[cause, also] * grid.spacing**2) > _TOLERANCE:
+            error = 1.0 / (24.0 * self._deviation(timeline.last_exercise) ** 2)
+            errors.append((error, "so short an option on so long an underlying{}"))
+        return max(errors)
+
+    def coarsest_spacing(self) -> float:
+        """The spacing from which a default grid starts: no error is foreseen, and each kink is resolved in time.
+
+        A kink is resolved if it has spread over a cell or two by the time that it is read, or meets the next jump.
+        """
+        timeline = self._timeline
+        spacing = math.sqrt(_TOLERANCE / self._worst[0]) if self._worst[0] else math.inf
+        if timeline.kinks.size and timeline.kinks[0] < 0.01 * timeline.horizon:
+            spacing = min(spacing, 0.5 * self._deviation(timeline.kinks[0]))
+        if timeline.knocks.size:
+            spacing = min(spacing, 0.25 * self._deviation(float(np.median(np.diff(timeline.knocks, prepend=0.0)))))
+        return spacing
+
+    def check(self, grid: Grid) -> None:
+        """Warn if the grid's spacing, or the reach of the model's fit, leaves the result in doubt."""
+        horizon = self._timeline.horizon
+        if horizon > (fitted := self._model.fitted_horizon) + 0.1:
+            warn(
+                f"the model was fitted up to {fitted:.3g}y and keeps its last drift from there, but the product lasts "
+                f"to {horizon:.3g}y; calibrate it to a curve with later nodes"
+            )
+        if (error := self._worst[0] * grid.spacing**2) > _TOLERANCE:
             nodes = 100 * math.ceil(min(grid.nodes * math.sqrt(3.0 * error / _TOLERANCE) / 100, 1000)) + 1
-            warn(f"the grid is too coarse for {cause}, so the results are in doubt; try {nodes:,} nodes{also}")
+            doubt = self._worst[1].format(f", so the results are in doubt; try {nodes:,} nodes ")
+            warn(f"the grid is too coarse for {doubt.strip()}")

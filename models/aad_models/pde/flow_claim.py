@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from aad_models.errors import InputError
 from aad_models.parameters import Gradient
 from aad_models.pde.claim import Claim, Timeline, events_from
 from aad_models.pde.grid import Grid
-from aad_models.pde.model import ShortRateModel
+from aad_models.pde.model import ShortRateModel, Tabulated
 
 # Values of `last_exercise` for a flow that no exercise delivers, and for one that is paid regardless.
 NEVER, ALWAYS = -1, -2
@@ -93,7 +93,7 @@ class FlowTerms:
                 (EXERCISE, _OPTION, k, NONE, 0.0) if tabulated else (EXERCISE, _OPTION, NONE, _UNDERLYING, 1.0)
             )
         keys = sorted(events)
-        place: dict[Any, int] = {key: e for e, key in enumerate([*keys, None])}
+        place: dict[tuple[float, int, int] | None, int] = {key: e for e, key in enumerate([*keys, None])}
         holdings = np.zeros(_UNDERLYING + (0 if tabulated else 1 + spare))
         holdings[[_HELD, _OPTION]] = 1.0, self.weight
         times, actions = np.array([-key[0] for key in keys]), events_from([events[key] for key in keys])
@@ -106,27 +106,32 @@ class FlowClaim(Claim):
 
     def __init__(
         self,
-        model: Any,
+        model: object,
         terms: FlowTerms,
         amounts: Vector,
         amounts_b: Callable[[Vector, Gradient], None] | None = None,
     ) -> None:
         if not isinstance(model, ShortRateModel):
             raise InputError(f"cash flows need a short-rate or intensity model, not a {type(model).__name__}")
-        self._terms, self._amounts, self._amounts_b = terms, amounts, amounts_b
-        self._tabulate = getattr(model, "bond_table", None) if terms.exercise_times.size else None
-        self.timeline, self._flow_event = terms.tabulated if self._tabulate else terms.rolled_back
+        self._terms = terms
+        self._amounts = amounts
+        self._amounts_b = amounts_b
+        self.size = float(np.abs(amounts).max(initial=0.0))
+        self._formulas = model if model.has_bond_formula and terms.exercise_times.size else None
+        self._tables: dict[Grid, Tabulated] = {}
+        self.timeline, self._flow_event = terms.tabulated if self._formulas else terms.rolled_back
 
     def payoffs(self, grid: Grid) -> tuple[Vector, Matrix]:
         terms = self._terms
         amounts = np.bincount(self._flow_event, self._amounts, self.timeline.times.size + 1)[:-1].astype(np.float64)
-        if not self._tabulate:
+        if not self._formulas:
             return amounts, np.empty((0, grid.nodes))
-        self._table = self._tabulate(terms.exercise_times, terms.netting[0], terms.deliveries(self._amounts), grid)
-        return amounts, self._table.values
+        table = self._formulas.bond_table(terms.exercise_times, terms.netting[0], terms.deliveries(self._amounts), grid)
+        self._tables[grid] = table
+        return amounts, table.values
 
-    def payoffs_b(self, amounts_b: Vector, table_b: Matrix, gradient: Gradient) -> None:
-        deliveries_b = self._table.reverse(table_b, gradient) if self._tabulate else None
+    def payoffs_b(self, grid: Grid, amounts_b: Vector, table_b: Matrix, gradient: Gradient) -> None:
+        deliveries_b = self._tables[grid].reverse(table_b, gradient) if self._formulas else None
         if self._amounts_b:
             flows_b = np.append(amounts_b, 0.0)[self._flow_event]
             if deliveries_b is not None:

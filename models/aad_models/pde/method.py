@@ -1,38 +1,66 @@
 """The settings of the PDE method."""
 
+import functools
+import math
 from dataclasses import dataclass, replace
-from typing import Any, Literal
+from typing import Literal
 
+import numpy as np
+
+from aad_kernels.pde.events import NONE
 from aad_models import checks
-from aad_models.errors import InputError
-from aad_models.parameters import Block, zero_gradient
+from aad_models.credit.models import StochasticCredit
+from aad_models.errors import InputError, warn
+from aad_models.parameters import Block, Parametric, zero_gradient
 from aad_models.pde.backward import BackwardSweep
 from aad_models.pde.claim import Claim, Timeline
 from aad_models.pde.extent import Extent
 from aad_models.pde.grid import Grid
 from aad_models.pde.model import PdeModel
 from aad_models.pde.plan import Plan, Stepping, make_plan
+from aad_models.pde.resolution import Default, Resolution, Rough, refined
 from aad_models.pde.split import SplitSweep, split_date
 from aad_models.sensitivities import Sensitivities
 from aad_models.valuation import Method, Result
+
+# A default grid grows to about a second's work: this many nodes times steps, with an interval's set-up as eight steps.
+_MOST_WORK = 5e7
+# Beyond this many numbers on its tape, a grid that has grown takes checkpoints.
+_LONGEST_TAPE = 5e6
+# However near an American's boundary is, a coarse grid of this many nodes places it to a thousandth of a deviation.
+_MOST_FOR_BOUNDARY = 3200
+
+
+def _count(name: str, value: int, low: int, high: int) -> int:
+    return value if isinstance(value, Default) else checks.count(name, value, low, high)
+
+
+def diffusion_of(model: object) -> PdeModel:
+    """The one-factor diffusion of a model: itself, or a credit's intensity."""
+    diffusion = model.intensity if isinstance(model, StochasticCredit) else model
+    if not isinstance(diffusion, PdeModel):
+        raise InputError(f"Pde() needs a one-factor model, which a {type(model).__name__} is not")
+    return diffusion
 
 
 @dataclass(frozen=True, kw_only=True)
 class Pde(Method):
     """Finite differences by the θ-scheme, on `nodes` states and about `steps` time steps.
 
+    nodes, steps: a count that you give is kept. One that you leave out starts at about 400, and is doubled until a grid
+        of half the size gives a value within 0.3%, or else there is a warning. `bounds` stops that.
     theta: 0 is explicit, 0.5 Crank-Nicolson and 1 implicit.
-    rannacher: how many steps next to today are each replaced by two implicit half steps.
+    rannacher: how many steps next to today, and between a barrier's dates, each become two implicit half steps.
     width: how many standard deviations the grid covers on each side.
     bounds: the grid's first and last state, instead of `width`.
     time_step: the longest step in years, instead of `steps`.
-    boundary: `linear` takes V_xx = 0 at the edges; `values` takes the product's own values there.
+    boundary: at the edges, `linear` takes the value as linear in the state or price; `values` takes the product's own.
     induction: `forward` uses Arrow-Debreu prices up to the first exercise date. It gives the same numbers.
     checkpoint: tape one segment at a time, so that memory grows as the root of `steps`. It costs one more price.
     """
 
-    nodes: int = 401
-    steps: int = 400
+    nodes: int = Default(401)
+    steps: int = Default(400)
     theta: float = 0.5
     rannacher: int = 1
     width: float = 5.5
@@ -50,8 +78,8 @@ class Pde(Method):
             raise InputError("forward induction takes neither checkpoints nor boundary values")
         checks.settle(
             self,
-            nodes=checks.count("nodes", self.nodes, 7, 100_001),
-            steps=checks.count("steps", self.steps, 1, 10_000_000),
+            nodes=_count("nodes", self.nodes, 7, 100_001),
+            steps=_count("steps", self.steps, 1, 10_000_000),
             theta=checks.number("theta", self.theta, low=0.0, high=1.0),
             rannacher=checks.count("rannacher", self.rannacher, 0, 1000),
             width=checks.positive("width", self.width),
@@ -62,50 +90,104 @@ class Pde(Method):
             checks.same_length(bounds=bounds, a_range=range(2))
             checks.settle(self, bounds=tuple(bounds.tolist()))
 
+    @property
+    def resolution(self) -> Resolution:
+        """The counts, of which only those that may be raised are `Default`."""
+        resolution = Resolution(self.nodes, self.steps if self.time_step is None else int(self.steps))
+        # An explicit scheme is stable on its own grid, and perhaps on no other.
+        return resolution if self.bounds is None and self.theta >= 0.5 else resolution.held()
+
+    def at(self, resolution: Resolution) -> "Pde":
+        """This method with other counts."""
+        return replace(self, nodes=resolution.nodes, steps=resolution.steps)
+
     def grid(self, model: PdeModel, timeline: Timeline) -> Grid:
-        """The grid of states for a product."""
-        return self._grid_over(model, self._extent(model, timeline))
+        """The grid of `nodes` states for a product."""
+        return self._grid_over(model, Extent(model, timeline, self.width), self.nodes)
 
-    def _extent(self, model: PdeModel, timeline: Timeline) -> Extent:
-        if not isinstance(model, PdeModel):
-            raise InputError(f"Pde() needs a one-factor model, which a {type(model).__name__} is not")
-        return Extent(model, timeline, self.width)
-
-    def _grid_over(self, model: PdeModel, extent: Extent) -> Grid:
+    def _grid_over(self, model: PdeModel, extent: Extent, nodes: int) -> Grid:
         if self.bounds is None:
-            return Grid.covering(extent.low, extent.high, self.nodes, model.state_floor)
+            return Grid.covering(extent.low, extent.high, int(nodes), model.state_floor)
         low, high = self.bounds
         checks.number("the lower bound of this model's grid", low, low=model.state_floor)
-        return Grid(low, (high - low) / (self.nodes - 1), self.nodes)
+        return Grid(low, (high - low) / (nodes - 1), int(nodes))
 
     def plan(self, model: PdeModel, timeline: Timeline) -> Plan:
-        """The time steps. A near first date gets a fortieth of `steps` at least, since today's value is read there."""
-        longest, fewest = (self.time_step, 1) if self.time_step else (timeline.horizon / self.steps, self.steps // 40)
-        return make_plan(
-            timeline, model.knots(), Stepping(longest, fewest, self.theta, self.rannacher, self.checkpoint)
-        )
+        """The time steps for a product."""
+        return self._plan_of(model, timeline, self.steps, self.checkpoint)
 
-    def claim_of(self, model: Any, product: Any) -> tuple[PdeModel, Claim]:
+    def _plan_of(self, model: PdeModel, timeline: Timeline, steps: int, checkpoint: bool = False) -> Plan:
+        longest = self.time_step or timeline.horizon / steps
+        knots = model.knots()
+        if timeline.each_step != NONE:
+            until = float(timeline.times[timeline.each_step])
+            knots = np.append(knots, model.american_knots(until, math.ceil(min(0.5 * until / longest, 1e6))))
+        stepping = Stepping(longest, 0 if self.time_step else int(steps), self.theta, self.rannacher, checkpoint)
+        return make_plan(timeline, knots, stepping)
+
+    def claim_of(self, model: Parametric, product: object) -> tuple[PdeModel, Claim]:
         """The diffusion, which for a credit is its intensity, and the product's claim."""
-        return getattr(model, "intensity", model), self._hook(product, "claim")(model)
+        claim: Claim = self._hook(product, "claim")(model)
+        return diffusion_of(model), claim
 
-    def pinned(self, model: Any, product: Any) -> "Pde":
+    def pinned(self, model: Parametric, product: object) -> "Pde":
+        if self.bounds is not None:
+            return self
         diffusion, claim = self.claim_of(model, product)
-        grid = self.grid(diffusion, claim.timeline)
-        return replace(self, bounds=(grid.low, grid.high))
+        extent = Extent(diffusion, claim.timeline, self.width)
+        resolution = self._solve(diffusion, claim, extent, taped=False)[0]
+        grid = self._grid_over(diffusion, extent, resolution.nodes)
+        return replace(self.at(resolution.held()), bounds=(grid.low, grid.high))
 
-    def evaluate(self, model: Any, product: Any, blocks: dict[str, Block] | None) -> Result:
+    def evaluate(self, model: Parametric, product: object, blocks: dict[str, Block] | None) -> Result:
         diffusion, claim = self.claim_of(model, product)
-        extent = self._extent(diffusion, claim.timeline)
-        grid, plan = self._grid_over(diffusion, extent), self.plan(diffusion, claim.timeline)
-        sweep: BackwardSweep | SplitSweep
-        if self.induction == "forward" and split_date(claim, plan):
-            sweep = SplitSweep(diffusion, claim, grid, plan, taped=blocks is not None)
-        else:
-            sweep = BackwardSweep(diffusion, claim, grid, plan, self.boundary == "values", taped=blocks is not None)
-        extent.check(grid)
+        extent = Extent(diffusion, claim.timeline, self.width)
+        resolution, sweep, doubt = self._solve(diffusion, claim, extent, taped=blocks is not None)
+        if doubt:
+            warn(doubt)
+        extent.check(self._grid_over(diffusion, extent, resolution.nodes))
         if blocks is None:
             return Result(sweep.value)
         gradient = zero_gradient(blocks, 1)
         sweep.reverse(gradient)
         return Result(sweep.value, 0.0, Sensitivities(blocks, gradient))
+
+    def _solve(
+        self, model: PdeModel, claim: Claim, extent: Extent, taped: bool
+    ) -> tuple[Resolution, BackwardSweep | SplitSweep, str | None]:
+        """Value the claim on a grid that is fine enough, as `refined` does."""
+        timeline = claim.timeline
+        pinned_edges = self.boundary == "values"
+        start = self.resolution
+
+        @functools.lru_cache(1)
+        def solve(resolution: Resolution) -> BackwardSweep | SplitSweep:
+            grid = self._grid_over(model, extent, resolution.nodes)
+            plan = self._plan_of(model, timeline, resolution.steps, self.checkpoint)
+            if self.induction == "forward" and split_date(claim, plan):
+                return SplitSweep(model, claim, grid, plan, taped)
+            if taped and resolution != self.resolution and grid.nodes * plan.runs.first_step[-1] > _LONGEST_TAPE:
+                plan = self._plan_of(model, timeline, resolution.steps, checkpoint=True)
+            return BackwardSweep(model, claim, grid, plan, pinned_edges, taped)
+
+        def solve_roughly(resolution: Resolution) -> Rough:
+            grid = self._grid_over(model, extent, resolution.nodes)
+            plan = self._plan_of(model, timeline, resolution.steps)
+            sweep = BackwardSweep(model, claim, grid, plan, pinned_edges, taped=False)
+            return Rough(sweep.value, sweep.scale(), grid.nodes < _MOST_FOR_BOUNDARY and sweep.is_near_exercise())
+
+        def affordable(resolution: Resolution) -> bool:
+            plan = self._plan_of(model, timeline, resolution.steps)
+            work = resolution.nodes * (plan.runs.first_step[-1] + 8 * plan.dates.size)
+            return bool(work <= _MOST_WORK and resolution.nodes <= 100_001)
+
+        if isinstance(start.nodes, Default):
+            spacing = extent.coarsest_spacing()
+            while self._grid_over(model, extent, start.nodes).spacing > spacing and affordable(start.scaled(2, 1)):
+                start = start.scaled(2, 1)
+        # A book of Bermudans would spend a quarter of its time on a check whose result is known.
+        if self.theta == 0.5 and extent.is_foreseen(self._grid_over(model, extent, start.nodes)):
+            sweep = solve(start)
+            if isinstance(sweep, BackwardSweep) and sweep.is_near_the_money():
+                return start, sweep, None
+        return refined(start, solve, solve_roughly, affordable)

@@ -1,12 +1,13 @@
 """What a model gives the PDE driver."""
 
 from abc import ABC, abstractmethod
-from typing import ClassVar, NamedTuple, TypeAlias
+from typing import ClassVar, NamedTuple, Protocol, TypeAlias
 
 import numpy as np
 
 from aad_kernels.arrays import Matrix, Vector
 from aad_models.parameters import Gradient, Parametric, Piecewise
+from aad_models.pde.grid import Grid
 
 # The drift μ, the variance σ² and the discount rate r.
 Coefficients: TypeAlias = tuple[Matrix, Matrix, Matrix]
@@ -30,6 +31,11 @@ class PdeModel(Parametric, ABC):
     # The grid does not reach below this state.
     state_floor: ClassVar[float] = -np.inf
 
+    @property
+    def fitted_horizon(self) -> float:
+        """The time up to which a calibration set the model's drift. A product that lasts longer gets a warning."""
+        return np.inf
+
     @abstractmethod
     def state_range(self, horizon: float, width: float) -> tuple[float, float]:
         """The states within about `width` standard deviations, up to `horizon`."""
@@ -43,13 +49,20 @@ class PdeModel(Parametric, ABC):
         """Adjoint of `coefficients`. The three adjoints have the full shape [interval, node]."""
 
     def bond_terms(self, times: Vector, maturity: float) -> "BondTerms | None":
-        """Those of a Gaussian short rate, at `times` from 0. They place the grid, and say whether it is fine enough."""
+        """The `BondTerms` of a bond with this `maturity`, at `times` from 0, if the short rate is Gaussian.
+
+        They place the grid, and say whether it is fine enough.
+        """
         return None
 
     def knots(self) -> Vector:
         """Times at which the coefficients jump, and so intervals must end. By default, every `Piecewise` field's."""
         steps = [value for field in self.differentiable if isinstance(value := getattr(self, field), Piecewise)]
         return np.concatenate([np.empty(0), *(step.ends[:-1] for step in steps)])
+
+    def american_knots(self, horizon: float, count: int) -> Vector:
+        """About `count` more knots for an American, if `coefficients` is exact only at the ends of an interval."""
+        return np.empty(0)
 
     def on_intervals(self, field: str, times: Vector) -> Vector:
         """The value of a parameter, a number or `Piecewise`, on each interval between `times`."""
@@ -76,5 +89,23 @@ class PdeModel(Parametric, ABC):
         return
 
 
+class Tabulated(Protocol):
+    """The values [date, node] of flows, from a model's formula for a bond."""
+
+    values: Matrix
+
+    def reverse(self, values_b: Matrix, gradient: Gradient) -> Matrix:
+        """Add into the gradient, and return the adjoint of the amounts."""
+
+
 class ShortRateModel(PdeModel):
     """A model whose discount rate is the point: a short rate, or a default intensity. It values cash flows."""
+
+    @property
+    def has_bond_formula(self) -> bool:
+        """Whether it has `bond_table`. If not, the flows that an option delivers are solved for beside the option."""
+        return False
+
+    def bond_table(self, dates: Vector, maturities: Vector, amounts: Matrix, grid: Grid) -> Tabulated:
+        """On each date and node, the value of that date's amounts[date, maturity], paid at `maturities`."""
+        raise NotImplementedError

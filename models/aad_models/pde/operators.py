@@ -1,10 +1,11 @@
 """A model's generator on a grid, factored for a plan's steps."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from aad_kernels.arrays import Cube
+from aad_kernels.arrays import Cube, Vector
 from aad_kernels.pde.induction import factor_runs
 from aad_kernels.pde.operator import generator, generator_b
 from aad_models import checks
@@ -15,11 +16,38 @@ from aad_models.pde.model import PdeModel
 from aad_models.pde.plan import Plan
 
 
+class _Fitting(NamedTuple):
+    """The drift that the differences are given, as multiples of the model's drift and of its variance."""
+
+    drift: Vector
+    variance: Vector
+
+
+def _exponential_fitting(grid: Grid) -> _Fitting:
+    """The drift with which the differences are exact for exp(x), so that forwards and put-call parity hold.
+
+    At the two edges it makes the value linear in the price, and not in its logarithm.
+    """
+    spacing = grid.spacing
+    first = np.full(grid.nodes, math.sinh(spacing) / spacing)
+    first[0], first[-1] = math.expm1(spacing) / spacing, -math.expm1(-spacing) / spacing
+    second = np.full(grid.nodes, (math.sinh(0.5 * spacing) / (0.5 * spacing)) ** 2)
+    second[0] = second[-1] = 0.0
+    return _Fitting(1.0 / first, 0.5 * (1.0 - second) / first)
+
+
 class Operators:
     """`bands` and `factors` for the induction kernels, and the `position` of today's state, counted in nodes."""
 
-    def __init__(self, model: PdeModel, grid: Grid, plan: Plan, pinned_edges: bool = False) -> None:
-        self._model, self._grid, self._x, self._dates, self._pinned = model, grid, grid.x, plan.dates, pinned_edges
+    def __init__(
+        self, model: PdeModel, grid: Grid, plan: Plan, pinned_edges: bool = False, exponential: bool = False
+    ) -> None:
+        self._model = model
+        self._grid = grid
+        self._x = grid.x
+        self._dates = plan.dates
+        self._pinned = pinned_edges
+        self._fitting = _exponential_fitting(grid) if exponential and grid.spacing < 1.0 else None
         state = model.initial_state()
         if not grid.low <= state <= grid.high:
             raise InputError(
@@ -31,6 +59,9 @@ class Operators:
         checks.affordable("the grid", 16 * shape[0] * shape[1], "use fewer nodes or dates")
         coefficients = np.empty((3, *shape))
         coefficients[0], coefficients[1], coefficients[2] = model.coefficients(plan.dates, self._x)
+        if self._fitting:
+            coefficients[0] *= self._fitting.drift
+            coefficients[0] += self._fitting.variance * coefficients[1]
         if plan.runs.theta[0] < 0.5:
             self._check_stability(plan, coefficients)
         self.bands, self.factors = np.empty((shape[0], 3, shape[1])), np.empty((plan.runs.matrix[-1] + 1, 3, shape[1]))
@@ -62,5 +93,8 @@ class Operators:
         """Take the adjoints of the generator and of the position to the model's parameters."""
         drift_b, variance_b, rate_b = np.zeros((3, len(bands_b), self._grid.nodes))
         generator_b(self._grid.spacing, self._pinned, bands_b, drift_b, variance_b, rate_b)
+        if self._fitting:
+            variance_b += self._fitting.variance * drift_b
+            drift_b *= self._fitting.drift
         self._model.coefficients_b(self._dates, self._x, (drift_b, variance_b, rate_b), gradient)
         self._model.initial_state_b(position_b / self._grid.spacing, gradient)

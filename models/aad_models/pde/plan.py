@@ -11,12 +11,15 @@ from aad_kernels.pde.induction import Runs
 from aad_models import checks
 from aad_models.pde.claim import Timeline
 
+# Enough for a valuation and for the coarser ones that check it.
+_PLANS_KEPT = 8
+
 
 class Stepping(NamedTuple):
-    """How to step: the longest step, the fewest up to the first date, and the scheme."""
+    """How to step: the longest step, the `steps` of the method if it has no fixed step or else 0, and the scheme."""
 
     longest: float
-    fewest: int
+    steps: int
     theta: float
     rannacher: int
     checkpoint: bool
@@ -36,7 +39,8 @@ class Plan(NamedTuple):
     def step_ends(self) -> Vector:
         """The time that each step arrives at."""
         elapsed = np.cumsum(np.repeat(self.runs.dt, np.diff(self.runs.first_step)))
-        return np.maximum(self.dates[-1] - elapsed, 0.0)  # type: ignore[no-any-return]
+        ends: Vector = np.maximum(self.dates[-1] - elapsed, 0.0)
+        return ends
 
 
 def _live_securities(timeline: Timeline, applied: Indices) -> tuple[Indices, Indices]:
@@ -51,6 +55,29 @@ def _live_securities(timeline: Timeline, applied: Indices) -> tuple[Indices, Ind
     return first, np.where(live.any(axis=1), size - 1 - live[:, ::-1].argmax(axis=1), first - 1)
 
 
+def _step_counts(timeline: Timeline, dates: Vector, stepping: Stepping) -> Indices:
+    """The steps on each interval. Where the solution changes fast, they are shorter than the longest."""
+    ends, lengths = dates[1:], np.diff(dates)
+    counts = lengths / stepping.longest
+    # Today's value is read after the first interval.
+    counts[0] = max(counts[0], stepping.steps // 40)
+    if timeline.kinks.size:
+        # The way to the first kink has a fortieth of the steps at least, and the way to the last a tenth.
+        for kink, fewest in ((timeline.kinks[0], stepping.steps // 40), (timeline.kinks[-1], stepping.steps // 10)):
+            counts = np.maximum(counts, (ends <= kink) * lengths * fewest / kink)
+        # However close kinks and jumps are, each is smoothed by a few steps before the next.
+        counts = np.maximum(counts, _among(ends, timeline.kinks) * (stepping.steps // 200))
+    if timeline.knocks.size:
+        counts = np.maximum(counts, _among(ends, timeline.knocks) * (stepping.steps // 50))
+    steps: Indices = np.maximum(np.ceil(counts - 1e-6), 1).astype(np.int64)
+    return steps
+
+
+def _among(times: Vector, increasing: Vector) -> Indices:
+    """1 for each time that is in the list, and 0 for the others."""
+    return increasing.searchsorted(times, "right") - increasing.searchsorted(times, "left")
+
+
 def make_plan(timeline: Timeline, knots: Vector, stepping: Stepping) -> Plan:
     """Cut the time to the horizon at every event and knot, and each piece into equal steps."""
     key = stepping, knots.tobytes()
@@ -59,16 +86,21 @@ def make_plan(timeline: Timeline, knots: Vector, stepping: Stepping) -> Plan:
     dates = np.unique(np.concatenate([[0.0, timeline.horizon], timeline.times, knots[knots < timeline.horizon]]))
     checks.affordable("the time grid", 10 * timeline.horizon / stepping.longest, "take longer steps")
     lengths = np.diff(dates)
-    steps = np.maximum(np.ceil(lengths / stepping.longest - 1e-6), 1).astype(np.int64)
-    steps[0] = max(steps[0], stepping.fewest)
+    steps = _step_counts(timeline, dates, stepping)
 
-    # One run an interval, and one more for the Rannacher steps: implicit half steps, which damp what a kink leaves
+    # One run an interval, and one more for any Rannacher steps: implicit half steps, which damp what a kink leaves
     # ringing. Damping commutes with the other steps, so it can come last, and then all products share one scheme.
-    interval = np.append(np.arange(lengths.size - 1, -1, -1), 0)
+    # It does not commute with a barrier, so the steps from each of those are damped too.
+    damps = _among(dates[1:], timeline.knocks)
+    damps[0] = 1
+    interval = np.repeat(np.arange(lengths.size), 1 + damps)[::-1].copy()
     dt, count, theta = (lengths / steps)[interval], steps[interval], np.full(interval.size, stepping.theta)
-    damped = min(stepping.rannacher, steps[0])
-    count[-2] -= damped
-    dt[-1], count[-1], theta[-1] = 0.5 * dt[-1], 2 * damped, 1.0
+    halved = np.flatnonzero(interval[1:] == interval[:-1]) + 1
+    damped = np.minimum(stepping.rannacher, count[halved])
+    count[halved - 1] -= damped
+    count[halved] = 2 * damped
+    dt[halved] *= 0.5
+    theta[halved] = 1.0
 
     # A checkpoint can sit only between runs, so none may be longer than a segment.
     longest = math.isqrt(int(count.sum())) + 1 if stepping.checkpoint else int(count.sum()) + 1
@@ -93,9 +125,12 @@ def make_plan(timeline: Timeline, knots: Vector, stepping: Stepping) -> Plan:
         interval,
         np.append(0, np.cumsum(changes)),
         *_live_securities(timeline, applied),
-        np.where(applied > timeline.each_step, timeline.each_step, NONE),
+        np.where(
+            (applied > timeline.each_step) & (dates[interval] >= timeline.american_from), timeline.each_step, NONE
+        ),
     )
     segments = [0, *(np.flatnonzero(np.diff(first_step[:-1] // longest)) + 1).tolist(), interval.size]
-    timeline.plans.clear()
+    if len(timeline.plans) >= _PLANS_KEPT:
+        timeline.plans.clear()
     timeline.plans[key] = plan = Plan(dates, runs, segments)
     return plan

@@ -13,6 +13,9 @@ from aad_models.pde.model import PdeModel
 from aad_models.pde.operators import Operators
 from aad_models.pde.plan import Plan
 
+# There are no boundary values, and no amounts for American exercise.
+_NONE = np.empty(0)
+
 
 def split_date(claim: Claim, plan: Plan) -> int:
     """The index of the date before which the claim is only fixed flows. For an American, today."""
@@ -31,7 +34,9 @@ class SplitSweep:
     """value = Σ over dates and nodes of Arrow-Debreu price times payoff. What follows an exercise is rolled back."""
 
     def __init__(self, model: PdeModel, claim: Claim, grid: Grid, plan: Plan, taped: bool) -> None:
-        self._claim, self._operators = claim, Operators(model, grid, plan)
+        self._claim = claim
+        self._grid = grid
+        self._operators = Operators(model, grid, plan, exponential=claim.exponential)
         timeline, last = claim.timeline, split_date(claim, plan)
         self._forward = ForwardSweep(self._operators, plan, last, taped)
         self._amounts, self._table = claim.payoffs(grid)
@@ -46,10 +51,10 @@ class SplitSweep:
         rows = taped * tape_length(*self._segment[:4])
         checks.affordable("the adjoint's tape", rows * grid.nodes, "use fewer nodes or steps")
         self._tape, values = np.empty((rows, grid.nodes)), np.zeros((timeline.holdings.size, grid.nodes))
-        roll_back(*self._segment, self._amounts, self._table, np.empty(0), values, self._tape, np.empty(grid.nodes))
+        roll_back(*self._segment, self._amounts, self._table, _NONE, _NONE, values, self._tape, np.empty(grid.nodes))
         self._at_split = {e: np.empty(grid.nodes) for e in np.flatnonzero(timeline.times == plan.dates[last]).tolist()}
         for e, saved in self._at_split.items():
-            apply_event(timeline.events, e, self._amounts, self._table, values, saved)
+            apply_event(timeline.events, e, self._amounts[e], self._table, values, saved)
         self._earlier = np.flatnonzero(timeline.times < plan.dates[last])
         self._dates = np.searchsorted(plan.dates, timeline.times[self._earlier])
         self._held = timeline.holdings[timeline.events.target[self._earlier]]
@@ -65,7 +70,7 @@ class SplitSweep:
         amounts_b[self._earlier] = self._held * prices.sum(axis=1)[self._dates]
         values_b, work = np.outer(timeline.holdings, prices[-1]), np.empty(prices.shape[1])
         for e, saved in reversed(self._at_split.items()):
-            apply_event_b(timeline.events, e, saved, work, values_b, amounts_b, table_b)
-        roll_back_b(*self._segment, self._tape, work, values_b, bands_b, amounts_b, table_b, np.empty(0))
-        self._claim.payoffs_b(amounts_b, table_b, gradient)
+            amounts_b[e] += apply_event_b(timeline.events, e, saved, work, values_b, table_b)
+        roll_back_b(*self._segment, self._tape, work, values_b, bands_b, amounts_b, table_b, _NONE, _NONE)
+        self._claim.payoffs_b(self._grid, amounts_b, table_b, gradient)
         self._operators.reverse(bands_b, self._forward.reverse(self._payoffs.copy(), bands_b), gradient)

@@ -17,7 +17,8 @@ from aad_models.pde.method import Pde
 from aad_models.pde.model import PdeModel
 from aad_models.pde.operators import Operators
 
-_NO_EDGES = np.empty(0)
+# There are no boundary values, and no amounts for American exercise.
+_NONE = np.empty(0)
 
 
 def strip_timeline(model: PdeModel, times: Sequence[Vector]) -> Timeline:
@@ -70,7 +71,7 @@ class Strip:
         runs, nodes = self._plan.runs, chain.values.shape[1]
         first, last = self._plan.first_run(chain.date), self._plan.first_run(date)
         matrices, tape = (self._operators.bands, self._operators.factors), chain.tape[runs.first_step[first] :]
-        flows = amounts[::-1].copy(), np.empty((0, nodes)), _NO_EDGES
+        flows = amounts[::-1].copy(), np.empty((0, nodes)), _NONE, _NONE
         roll_back(runs, self._events, first, last, *matrices, *flows, chain.values, tape, np.empty(nodes))
         chain.date = date
 
@@ -92,6 +93,6 @@ class Strip:
                 runs, first = self._plan.runs, self._plan.first_run(later)
                 segment = runs, self._events, first, self._plan.first_run(date), operators.bands, operators.factors
                 tape = chain.tape[runs.first_step[first] :]
-                roll_back_b(*segment, tape, work, gain_b, bands_b, amounts_b[k], np.empty((0, nodes)), _NO_EDGES)
+                roll_back_b(*segment, tape, work, gain_b, bands_b, amounts_b[k], np.empty((0, nodes)), _NONE, _NONE)
         operators.reverse(bands_b, self._forward.reverse(prices_b, bands_b), gradient)
         return amounts_b[:, ::-1]

@@ -95,6 +95,9 @@ class HullWhite(ShortRateModel):
         # `coefficients` is exact over any interval.
         return np.empty(0)
 
+    def american_knots(self, horizon: float, count: int) -> Vector:
+        return np.linspace(0.0, horizon, count + 1)[1:-1]
+
     def state_range(self, horizon: float, width: float) -> tuple[float, float]:
         ends = self.dynamics[1]
         reach = width * float(np.sqrt(self.variance(np.append(ends[ends < horizon], horizon)).max()))
@@ -122,8 +125,11 @@ class HullWhite(ShortRateModel):
         self.variance_b(times, variance_b, gradient)
         self.curve.discounting.log_discount_b(times, log_df_b, gradient)
 
+    @property
+    def has_bond_formula(self) -> bool:
+        return True
+
     def bond_table(self, dates: Vector, maturities: Vector, amounts: Matrix, grid: Grid) -> "BondTable":
-        """On each date and node, the value of that date's `amounts` paid at `maturities`."""
         return BondTable(self, dates, maturities, amounts, grid)
 
 

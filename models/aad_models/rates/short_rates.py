@@ -17,6 +17,8 @@ from aad_models.pde.model import BondTerms, Coefficients, ShortRateModel
 # Far above any rate that leaves a value, and far below overflow.
 _LARGEST_LOG_RATE = 50.0
 _RAMP_CUTS = 8
+# The times at which a state's range is taken. Early ones count: at first it spreads faster than any drift moves it.
+_FRACTIONS = np.append(0.0, 4.0 ** np.arange(-5, 1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +42,10 @@ class LinearDrift(ShortRateModel):
         }
         checks.settle(self, initial=checks.number("initial", initial, low=self.state_floor), **terms)
         checks.time("fitted_until", self.fitted_until)
+
+    @property
+    def fitted_horizon(self) -> float:
+        return self.fitted_until
 
     def observable(self, times: Vector, x: Vector) -> Vector:
         return np.exp(x) if self.lognormal else x
@@ -84,9 +90,7 @@ class LinearDrift(ShortRateModel):
 
     def _moments_to(self, horizon: float) -> tuple[Vector, Vector]:
         knots = self.knots()
-        return self.moments(
-            np.unique(np.concatenate([[0.0, horizon / 8, horizon / 2, horizon], knots[knots < horizon]]))
-        )
+        return self.moments(np.unique(np.concatenate([horizon * _FRACTIONS, knots[knots < horizon]])))
 
     def state_range(self, horizon: float, width: float) -> tuple[float, float]:
         mean, variance = self._moments_to(horizon)

@@ -2,7 +2,7 @@ import numpy as np
 
 from aad_kernels.maths.tridiagonal import factor
 from aad_kernels.pde import arrow_debreu, events, exercise, induction, operator, readout, theta
-from aad_kernels.pde.events import ADD, EXERCISE, FLOOR, NONE, REPLACE
+from aad_kernels.pde.events import ADD, EXERCISE, FLOOR, KNOCK, NONE, REPLACE
 from tests.kernels.pairs import Case, pair
 
 N = 12
@@ -80,24 +80,31 @@ def every_action(random):
     }
 
 
-@pair(events.apply_event_b, variants=range(4))
+@pair(events.apply_event_b, variants=range(5))
 def apply_event(random, e):
-    arguments = every_action(random) | {"e": e, "saved": np.empty(N)}
-    return Case(events.apply_event, events.apply_event_b, "amounts table values", "values", arguments, SMALL_STEP)
+    arguments = every_action(random) | {"e": e % 4, "amount": 0.3, "saved": np.empty(N)}
+    if e == 4:
+        arguments["events"].action[0] = KNOCK
+        arguments["table_b"] = np.zeros((2, N))
+    inputs = "amount values" if e == 4 else "amount table values"
+    return Case(events.apply_event, events.apply_event_b, inputs, "values", arguments, SMALL_STEP)
 
 
 @pair(induction.roll_back_b)
 def roll_back(random, _):
-    def f(runs, events, bands, factors, amounts, table, edges, values, tape, work):
+    def f(runs, events, bands, factors, amounts, table, edges, step_amounts, values, tape, work):
         induction.factor_runs(runs, bands, factors)
-        induction.roll_back(runs, events, 0, 2, bands, factors, amounts, table, edges, values, tape, work)
+        induction.roll_back(runs, events, 0, 2, bands, factors, amounts, table, edges, step_amounts, values, tape, work)
+        # The rate of exercise at the edges is never read.
+        values[-1, [0, -1]] = 0
 
-    columns = [[0, 1, 3], [0, 3, 5], [0.1, 0.05], [0.5, 1.0], [1, 0], [0, 1], [1, 0], [1, 1], [NONE, 3]]
+    columns = [[0, 1, 3], [0, 3, 6], [0.1, 0.05], [0.5, 1.0], [1, 0], [0, 1], [1, 0], [1, 1], [NONE, 3]]
     runs = induction.Runs(*map(np.array, columns))
     arguments = every_action(random) | {"runs": runs, "first": 0, "last": 2, "bands": random.normal(size=(2, 3, N))}
     arguments |= {"factors": np.empty((2, 3, N)), "edges": np.empty(0), "edges_b": np.empty(0)}
+    arguments |= {"step_amounts": random.normal(size=6), "values": random.normal(size=(3, N))}
     arguments["tape"] = np.empty((induction.tape_length(runs, arguments["events"], 0, 2), N))
-    return Case(f, induction.roll_back_b, "bands amounts table values", "values", arguments, SMALL_STEP)
+    return Case(f, induction.roll_back_b, "bands amounts table step_amounts values", "values", arguments, SMALL_STEP)
 
 
 @pair(arrow_debreu.roll_forward_b)

@@ -1,0 +1,85 @@
+"""How the default grid follows the problem: it is doubled until halving it would change the value little."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, Protocol, TypeVar
+
+# The gap allowed to a grid of half the nodes and steps. At second order the error is a third of the gap.
+GAP = 3e-3
+
+
+class Default(int):
+    """A count that the user did not give, and that may therefore be raised."""
+
+
+class Resolution(NamedTuple):
+    """The number of nodes, and about how many time steps."""
+
+    nodes: int
+    steps: int
+
+    def scaled(self, in_space: float, in_time: float) -> "Resolution":
+        """This many times the cells and the steps. A count that the user gave stays."""
+        nodes = Default(1 + round((self.nodes - 1) * in_space)) if isinstance(self.nodes, Default) else self.nodes
+        steps = Default(round(self.steps * in_time)) if isinstance(self.steps, Default) else self.steps
+        return Resolution(nodes, steps)
+
+    def held(self) -> "Resolution":
+        """The same counts, as if the user had given them."""
+        return Resolution(int(self.nodes), int(self.steps))
+
+
+class Solution(Protocol):
+    """Whatever was solved for on one grid."""
+
+    @property
+    def value(self) -> float: ...
+
+
+Solved = TypeVar("Solved", bound=Solution)
+
+
+class Rough(NamedTuple):
+    """A value on a coarse grid, the size that its error is measured against, and whether the Greeks need more nodes."""
+
+    value: float
+    scale: float
+    needs_nodes: bool = False
+
+
+def refined(
+    start: Resolution,
+    solve: Callable[[Resolution], Solved],
+    solve_roughly: Callable[[Resolution], Rough],
+    affordable: Callable[[Resolution], bool],
+) -> tuple[Resolution, Solved, str | None]:
+    """The first resolution from `start` that is fine enough, its solution, and a warning if none is `affordable`.
+
+    Only values decide, so `price` and `greeks` choose the same grid.
+    """
+    resolution = start
+    while True:
+        halved = resolution.scaled(0.5, 0.5)
+        if halved == resolution:
+            return resolution, solve(resolution), None
+        rough = solve_roughly(halved)
+        if rough.needs_nodes and (finer := resolution.scaled(2, 1)) != resolution and affordable(finer):
+            resolution = finer
+            continue
+        solution = solve(resolution)
+        allowed = GAP * rough.scale
+        if abs(solution.value - rough.value) <= allowed or not math.isfinite(solution.value):
+            return resolution, solution, None
+        # A third grid tells the error in space from the error in time.
+        between = solve_roughly(resolution.scaled(0.5, 1.0)).value
+        in_space, in_time = abs(solution.value - between), abs(between - rough.value)
+        finer = resolution.scaled(1 if in_space < 0.5 * allowed else 2, 1 if in_time < 0.5 * allowed else 2)
+        if finer == resolution or not affordable(finer):
+            advice = resolution.scaled(4, 4)
+            doubt = (
+                f"the grid has not converged: the value is {solution.value:.6g} on {resolution.nodes:,} nodes and "
+                f"{resolution.steps:,} steps, and {rough.value:.6g} on half; try "
+                f"Pde(nodes={advice.nodes}, steps={advice.steps}, checkpoint=True), or narrower bounds"
+            )
+            return resolution, solution, doubt
+        resolution = finer
