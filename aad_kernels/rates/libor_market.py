@@ -76,7 +76,7 @@ def _correct_b(vols: Vector, gap: Lanes, drift: Matrix, change_b: Lanes, drift_b
 @inline
 def _first_rate(periods: Indices, step: int) -> int:
     """The rate that resets as the step starts or, if it starts inside a period, the next to reset."""
-    return periods[step] + (1 if step > 0 and periods[step - 1] == periods[step] else 0)
+    return int(periods[step]) + (1 if step > 0 and periods[step - 1] == periods[step] else 0)
 
 
 @kernel

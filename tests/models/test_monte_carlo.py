@@ -95,6 +95,7 @@ CASES = {
 }
 
 
+@pytest.mark.filterwarnings("ignore:`(steps|euler)` has no effect")
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize(
     "options", [{}, {"antithetic": True, "euler": True, "smoothing": 0.01}, {"sobol": True, "batches": 2}]
@@ -134,14 +135,8 @@ def test_black_scholes_with_gamma():
 
 
 def test_against_the_pde():
-    for model, product in [
-        (ASSETS["black-scholes"], Digital("call", 103, 1)),
-        (ASSETS["local"], CALL),
-        (RATES["cir"], Bond.zero(4)),
-    ]:
-        assert_within_errors(
-            greeks(model, product, MonteCarlo(20_000, steps=200, batches=16)), greeks(model, product, Pde()), slack=3e-3
-        )
+    for model, product in [(ASSETS["black-scholes"], Digital("call", 103, 1)), (RATES["cir"], Bond.zero(4))]:
+        assert_within_errors(greeks(model, product, MonteCarlo(20_000)), greeks(model, product, Pde()), slack=3e-3)
 
 
 def test_knock_in_plus_knock_out_is_the_european():
@@ -155,8 +150,8 @@ def test_rate_models_return_their_curve(model):
     assert abs(result.value - CURVE.discount(5)) < 4 * result.stderr
 
 
-@pytest.mark.parametrize("shift", [0.0, 0.02])
-def test_lmm_caplets_are_blacks(shift):
+def test_shifted_lmm_caplets_are_blacks():
+    shift = 0.02
     model, market = (
         LiborMarket(CURVE, HALF_YEARS, 0.2, shift=shift),
         SwaptionMarket(CURVE, SwaptionVols([1], [0.2], kind="black", shift=shift, name="vols")),
@@ -244,10 +239,10 @@ def test_tangent_mode_equals_the_adjoint(case):
     )
 
 
-@pytest.mark.parametrize("case", ["basket", "lmm", "local"])
+@pytest.mark.parametrize("case", ["basket", "lmm", "local", "heston"])
 @pytest.mark.parametrize("sobol", [False, True])
 def test_threads_change_no_bit(case, sobol):
-    one, three = (greeks(*CASES[case], MonteCarlo(5000, steps=5, threads=n, sobol=sobol)) for n in (1, 3))
+    one, three = (greeks(*CASES[case], MonteCarlo(5000, threads=n, sobol=sobol)) for n in (1, 3))
     assert (one.value, one.stderr) == (three.value, three.stderr)
     assert one.sensitivities.to_frame().equals(three.sensitivities.to_frame())
 

@@ -64,9 +64,10 @@ CASES = {
     "far strike": (HULL_WHITE, Bermudan(replace(SWAP, rate=0.2, side="receive"))),
     "exercise today": (HULL_WHITE, Bermudan(Swap.regular(0, 3, 0.02))),
 }
-SMALL = Regression(500, seed=1, batches=2, splines=8, degree=2, steps=4)
+SMALL = Regression(500, seed=1, batches=2, splines=8, degree=2)
 
 
+@pytest.mark.filterwarnings("ignore:`euler` has no effect")
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize(
     "options",

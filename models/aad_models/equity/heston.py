@@ -15,7 +15,7 @@ from aad_models.parameters import Gradient
 from aad_models.simulation.paths import Paths
 from aad_models.simulation.prices import PricePaths
 from aad_models.simulation.square_root import SquareRoot, SquareRootSource
-from aad_models.simulation.stepping import step_times
+from aad_models.simulation.stepping import check_not_euler, step_times
 from aad_models.valuation import ClosedForm
 
 if TYPE_CHECKING:
@@ -112,6 +112,7 @@ class Heston(Underlying):
         return np.diff(times) * float(steps / times[-1])
 
     def simulate(self, dates: Vector, method: "Sampled") -> Paths:
+        check_not_euler(self, method)
         times = step_times(self, dates, method)
         paths = PricePaths(self, method, times, 2)
         rows = _HestonSource(self, method, times, dates).added_to(paths.program)

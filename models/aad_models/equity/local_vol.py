@@ -102,7 +102,8 @@ class LocalVol(Asset):
         # The share of each cell in a logistic distribution, whose fat tails stand for strikes far from the money.
         shares = 0.5 * np.diff(np.tanh((self.log_levels - centres) / reach), prepend=-1.0, append=1.0)
         roughness = (shares * self.slopes[rows] ** 2).sum(axis=1)
-        return lengths * np.maximum(roughness / _VOL_CHANGE**2, _FEWEST_STEPS / times[-1])
+        cuts: Vector = lengths * np.maximum(roughness / _VOL_CHANGE**2, _FEWEST_STEPS / times[-1])
+        return cuts
 
     def simulate(self, dates: Vector, method: "Sampled") -> Paths:
         times = step_times(self, dates, method)

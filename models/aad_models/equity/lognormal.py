@@ -13,9 +13,10 @@ from aad_models.curves import Curves
 from aad_models.errors import InputError
 from aad_models.parameters import Gradient, Labels, Parametric, Piecewise
 from aad_models.simulation.correlation import Correlation
-from aad_models.simulation.paths import Paths, with_steps
+from aad_models.simulation.paths import Paths
 from aad_models.simulation.prices import PricePaths
 from aad_models.simulation.program import ABSENT, Adjoints
+from aad_models.simulation.stepping import lognormal_times
 
 if TYPE_CHECKING:
     from aad_models.simulation.method import Sampled
@@ -109,10 +110,8 @@ class MultiAsset(Parametric):
     def simulate(self, dates: Vector, method: "Sampled") -> Paths:
         # Steps end where the volatilities change, or the correlation over a step would not be the instantaneous one.
         pieces = Piecewise.of(0.0) if self.ends is None else Piecewise(self.ends, self.ends)
-        times, curve = (
-            with_steps(dates, (method.steps or 100) if method.euler else 1, pieces.ends[:-1]),
-            self.curve.discounting,
-        )
+        times = lognormal_times(self, dates, method, pieces.ends[:-1])
+        curve = self.curve.discounting
         elapsed = pieces.overlaps(times)
         roots = np.sqrt(np.diff(elapsed, axis=0))
         forwards = np.log(self.spots) - curve.log_discount(times)[:, None]

@@ -14,8 +14,9 @@ from aad_models.equity.lognormal import lognormal_paths
 from aad_models.equity.underlying import Underlying
 from aad_models.parameters import Gradient, Piecewise, Term, term
 from aad_models.pde.model import Coefficients, PdeModel
-from aad_models.simulation.paths import Paths, with_steps
+from aad_models.simulation.paths import Paths
 from aad_models.simulation.step_vols import StepVols
+from aad_models.simulation.stepping import lognormal_times
 
 if TYPE_CHECKING:
     from aad_models.simulation.method import Sampled
@@ -92,7 +93,8 @@ class BlackScholes(Asset):
         self.on_intervals_b("vols", times, vols_b.sum(axis=1), gradient)
 
     def simulate(self, dates: Vector, method: "Sampled") -> Paths:
-        times, vols = with_steps(dates, (method.steps or 100) if method.euler else 1), Piecewise.of(self.vols)
+        times = lognormal_times(self, dates, method)
+        vols = Piecewise.of(self.vols)
         steps = StepVols(0.0, vols.ends, vols.values, times)
 
         def reverse(forwards_b: Cube, deviations_b: Cube, _: Cube, gradient: Gradient) -> None:

@@ -1,6 +1,7 @@
 """What every model of one asset has: its spot, its curve and its dividends, and so its forwards."""
 
 from dataclasses import KW_ONLY, dataclass
+from typing import ClassVar
 
 import numpy as np
 
@@ -19,7 +20,7 @@ class Underlying(Parametric):
     _: KW_ONLY
     dividend: Term = 0.0
 
-    differentiable = ("spot", "dividend")
+    differentiable: ClassVar[tuple[str, ...]] = ("spot", "dividend")
 
     def __post_init__(self) -> None:
         checks.instance("curve", self.curve, Curves)

@@ -12,7 +12,7 @@ from aad_models.parameters import Gradient, Piecewise, term
 from aad_models.rates.short_rates import MeanReverting
 from aad_models.simulation.paths import Paths, Portfolios, by_group
 from aad_models.simulation.square_root import SquareRoot, SquareRootSource
-from aad_models.simulation.stepping import step_times
+from aad_models.simulation.stepping import check_not_euler, step_times
 
 if TYPE_CHECKING:
     from aad_models.simulation.method import Sampled
@@ -67,9 +67,11 @@ class Cir(MeanReverting):
     def default_cuts(self, times: Vector) -> Vector:
         reversion, _, vol = self.process(times)
         speed = np.sqrt(reversion**2 + 2.0 * vol**2)
-        return np.diff(times) * np.maximum(_STEPS_A_SCALE * speed, _FEWEST_STEPS / times[-1])
+        cuts: Vector = np.diff(times) * np.maximum(_STEPS_A_SCALE * speed, _FEWEST_STEPS / times[-1])
+        return cuts
 
     def simulate(self, dates: Vector, method: "Sampled") -> Paths:
+        check_not_euler(self, method)
         return _CirPaths(self, method, dates)
 
 

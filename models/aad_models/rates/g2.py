@@ -18,6 +18,7 @@ from aad_models.rates.gaussian_paths import Factors, GaussianPaths
 from aad_models.rates.swaption import SwaptionBook
 from aad_models.simulation.correlation import SINGULAR, roots_b
 from aad_models.simulation.step_vols import decays
+from aad_models.simulation.stepping import exact_times
 
 if TYPE_CHECKING:
     from aad_models.simulation.method import Sampled
@@ -86,7 +87,8 @@ class G2(Parametric):
         return G2Swaptions(self, book, strikes)
 
     def simulate(self, dates: Vector, method: "Sampled") -> GaussianPaths:
-        return G2Paths(self, self, method, dates, self.reversions, self.covariance, self.covariance_b)
+        times = exact_times(self, dates, method)
+        return G2Paths(self, self, method, times, self.reversions, self.covariance, self.covariance_b)
 
 
 class G2Paths(GaussianPaths):

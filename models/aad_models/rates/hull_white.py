@@ -21,6 +21,7 @@ from aad_models.rates.gaussian_paths import Factors, GaussianPaths
 from aad_models.rates.swaption import SwaptionBook
 from aad_models.rates.swaption_market import deviations_at, deviations_at_b
 from aad_models.simulation.step_vols import StepVols
+from aad_models.simulation.stepping import exact_times
 
 if TYPE_CHECKING:
     from aad_models.simulation.method import Sampled
@@ -74,7 +75,7 @@ class HullWhite(ShortRateModel):
         gradient["reversion"][:, 0] += reversion_b
 
     def simulate(self, dates: Vector, method: "Sampled") -> GaussianPaths:
-        steps = StepVols(*self.dynamics, dates)
+        steps = StepVols(*self.dynamics, exact_times(self, dates, method))
 
         def moments_b(reversion_b: Matrix, covariance_b: Cube, gradient: Gradient) -> None:
             gradient["reversion"] += reversion_b

@@ -110,8 +110,8 @@ class LiborMarket(Parametric):
 
     def _default_cuts(self, resets: Vector) -> Vector:
         """How many steps each period needs, so that none adds much variance to any rate."""
-        variances = (self.step_vols(resets).values ** 2).sum(axis=2)
-        return variances.max(axis=1) / _STEP_VARIANCE
+        variances: Matrix = (self.step_vols(resets).values ** 2).sum(axis=2)
+        return np.asarray(variances.max(axis=1) / _STEP_VARIANCE)
 
 
 class _LiborSource(Source):

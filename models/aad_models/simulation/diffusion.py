@@ -28,7 +28,9 @@ _FEWEST_STEPS = 100
 _PILOT_STEPS = 32
 _PILOT_PATHS = 8 * LANES
 # The steps that keep the bias of an option two deviations from the money near 0.5%, for each unit of `_variation`.
-_STEPS_A_VARIATION = np.array([400.0, 200.0, 200.0, 200.0])
+_STEPS_A_VARIATION = np.array([900.0, 500.0, 500.0, 500.0])
+# A state that is not a price reaches a payoff only through the others, so less of its bias does.
+_INDIRECT = 0.25
 
 
 class Diffusion(Parametric, ABC):
@@ -81,7 +83,9 @@ class Diffusion(Parametric, ABC):
     def default_cuts(self, times: Vector) -> Vector:
         """How many steps each interval between `times` takes by default."""
         pilot = _Euler(self, with_steps(times[[0, -1]], _PILOT_STEPS))
-        steps = np.max(_STEPS_A_VARIATION[:, None] * pilot.variation(), initial=_FEWEST_STEPS)
+        reach = np.full(pilot.states, _INDIRECT)
+        reach[self._price_states(pilot.states)] = 1.0
+        steps = np.max(reach * (_STEPS_A_VARIATION @ pilot.variation()), initial=_FEWEST_STEPS)
         return np.diff(times) * float(steps / times[-1])
 
     def simulate(self, dates: Vector, method: "Sampled") -> Paths:
@@ -159,8 +163,9 @@ class _Euler:
     def variation(self) -> Matrix:
         """[measure, state]: how far the coefficients, which Euler's scheme holds still, move on some trial paths.
 
-        The bias is in proportion to each measure, over the number of steps. For a lognormal price the first two are
-        σ √T and σ² T. The third is the volatility's relative trend, and the last is κ T for a state that reverts.
+        The bias is in proportion to each measure, over the number of steps. They are the volatility's relative noise,
+        which is σ √T for a lognormal price; its relative trend; κ T for a state that reverts; and the drift's trend,
+        in deviations of the state.
         """
         z = np.empty((self.lengths.size * self.states, _PILOT_PATHS))
         normals(0, 0, 0, False, z)
@@ -179,7 +184,10 @@ class _Euler:
         moves = size(np.diff(x, axis=0))
         moves = np.maximum(moves[:-1], moves.mean(axis=0))
         pull = (size(np.diff(drift, axis=0)) * self.lengths[1:, None] / moves).sum(axis=0)
-        return np.array([np.sqrt(noise), noise, trend, pull * np.any(x != x[0], axis=(0, 2))])
+        # A state with no noise is measured against its own size.
+        spread = np.where(vol.any(axis=(0, 2)), x.std(axis=2).max(axis=0), size(x).max(axis=0)) + 1e-150
+        push = 0.5 * self.times[-1] * np.abs((drift[-1] - drift[0]).mean(axis=1)) / spread
+        return np.array([np.sqrt(noise), trend, pull, push])
 
 
 class _EulerSource(KernelSource):
@@ -190,7 +198,7 @@ class _EulerSource(KernelSource):
         blocks = euler.model.blocks()
         self._block_sizes = {name: block.values.size for name, block in blocks.items()}
         parts = [euler.offsets, euler.correlation.root, *(block.values for block in blocks.values())]
-        every_time = np.ones(euler.times.size, np.int64)
+        every_time = np.ones(euler.times.size, bool)
         super().__init__(euler.model, method, np.concatenate(parts, axis=None), every_time, euler.states)
         # Each step is a few calls into numpy, which many paths must share.
         self.least_width = max(16, min(4096, 4_000_000 // self.rows))

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_models import checks
@@ -28,7 +29,7 @@ class KernelSource(Source):
     """
 
     def __init__(
-        self, model: Parametric, method: "Sampled", coefficients: Vector, observed: Indices, states: int
+        self, model: Parametric, method: "Sampled", coefficients: Vector, observed: NDArray[np.bool], states: int
     ) -> None:
         self.coefficients = coefficients
         self.states = states

@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from aad_models.simulation.method import Sampled
 
 Model = TypeVar("Model")
-_MOST_STEPS = 2000
+_MOST_STEPS = 3000
+_EULER_STEPS = 100
 _FEWEST_TO_A_DATE = 4.0
 
 
@@ -60,3 +61,24 @@ def step_times(model: Stepped, dates: Vector, method: "Sampled") -> Vector:
     # What is observed early needs a few steps of its own, however long the product lasts.
     early = _FEWEST_TO_A_DATE * lengths / dates[dates.searchsorted(times[1:])]
     return cut_evenly(times, np.maximum(wanted, early))
+
+
+def exact_times(model: object, dates: Vector, method: "Sampled", knots: Vector | None = None) -> Vector:
+    """The times of a model that steps exactly: `dates`, and any `knots`. Settings that ask for more are warned of."""
+    if method.steps is not None:
+        warn(f"`steps` has no effect, since a {type(model).__name__} steps exactly from date to date; leave it out")
+    check_not_euler(model, method)
+    return with_steps(dates, 1, knots)
+
+
+def lognormal_times(model: object, dates: Vector, method: "Sampled", knots: Vector | None = None) -> Vector:
+    """The times of Black-Scholes assets, which step exactly unless the method asks for Euler's scheme."""
+    if method.euler:
+        return with_steps(dates, method.steps or _EULER_STEPS, knots)
+    return exact_times(model, dates, method, knots)
+
+
+def check_not_euler(model: object, method: "Sampled") -> None:
+    """Warn of `euler`, for a model that has only one scheme."""
+    if method.euler:
+        warn(f"`euler` has no effect, since a {type(model).__name__} has only one scheme; leave it out")
