@@ -9,6 +9,7 @@ from aad_models.credit.models import Credit, StochasticCredit
 from aad_models.curves import CurveSet, DiscountCurve, HazardCurve, ZeroCurve
 from aad_models.cva.collateral import Collateral
 from aad_models.cva.cva import Cva
+from aad_models.cva.dates import exposure_dates
 from aad_models.cva.exposure import Exposure, exposure
 from aad_models.cva.intensity import CirIntensity
 from aad_models.cva.model import RatesAndCredit
@@ -125,6 +126,7 @@ __all__ = [
     "bump",
     "exercise_boundary",
     "exposure",
+    "exposure_dates",
     "gamma",
     "greeks",
     "implied_vol",

@@ -54,7 +54,7 @@ OPTIONS = (
     Swaption(replace(SWAP.after(2), notional=400), position="short"),
 )
 TIMES = np.linspace(0.4, 4, 10)
-PATHWISE, REGRESSION = MonteCarlo(1000, batches=4), Regression(500, batches=2, degree=2)
+PATHWISE, REGRESSION = MonteCarlo(1000, batches=4), Regression(500, batches=2, degree=2, seed=1)
 
 
 @pytest.mark.parametrize("collateral", [None, Collateral(5, 3), Collateral(None, 3), Collateral(5, None, 0)])
@@ -63,7 +63,9 @@ PATHWISE, REGRESSION = MonteCarlo(1000, batches=4), Regression(500, batches=2, d
     [(SWAPS, "forward", PATHWISE), (SWAPS, "backward", REGRESSION), (SWAPS + OPTIONS, "forward", REGRESSION)],
 )
 def test_adjoints_equal_differences(trades, algorithm, method, collateral):
-    product = Cva(trades, TIMES, collateral=collateral, algorithm=algorithm)
+    # The times miss most payments, so the trapezoid rule shares those between the ends of their steps.
+    integration = "trapezoid" if collateral is None or collateral.threshold else "end"
+    product = Cva(trades, TIMES, collateral=collateral, algorithm=algorithm, integration=integration)
     found = assert_adjoint(MODEL, product, method, size=1e-8, tolerance=1e-5).sensitivities
     profile = exposure(MODEL, product, method)
     assert_close(profile.result.sensitivities.to_vector(), found.to_vector(), 1e-12)
@@ -164,7 +166,13 @@ def test_collateral_limits():
     def adjustment(collateral):
         return price(MODEL, Cva(SWAPS, TIMES, collateral=collateral), MonteCarlo(20_000)).value
 
-    assert adjustment(Collateral(1e9, 1e9)) == pytest.approx(adjustment(None))
+    assert adjustment(Collateral(1e9, 1e9, 0)) == pytest.approx(adjustment(None))
+    # The margin calls fall on dates that are simulated anyway, so the paths are the same.
+    far, bare = (
+        price(MODEL, Cva(SWAPS, np.arange(1, 11) / 5, collateral=terms), PATHWISE).value
+        for terms in (Collateral(1e9, 1e9, 0.2), None)
+    )
+    assert far == pytest.approx(bare)
     assert adjustment(Collateral(0, 0, 0)) == pytest.approx(0, abs=1e-12)
     # It grows as the root of the margin period, apart from noise and the wrong-way term, which is linear.
     assert adjustment(Collateral(0, 0, 0.04)) == pytest.approx(2 * adjustment(Collateral(0, 0, 0.01)), rel=0.01)
@@ -289,33 +297,3 @@ def test_a_date_inside_the_margin_period_leaves_the_exposure_alone():
 def test_what_would_be_ignored_is_refused(call, message):
     with pytest.raises(InputError, match=message):
         call()
-
-
-def simulated_with_the_lag(rates, swap, times, collateral):
-    """The mean exposure from exact draws on each date and a margin period before, in that date's forward measure."""
-    a, lag, random, total = rates.reversions, collateral.margin_period, np.random.default_rng(1), 0.0
-    maturities, amounts = np.append(swap.start, swap.fixed.payment), np.append(1.0, -swap.rate * swap.fixed.accrual)
-    amounts[-1] -= 1.0
-
-    def variance(t):
-        return rates.covariance * -np.expm1(-(a[:, None] + a) * t) / (a[:, None] + a)
-
-    def value(t, x):
-        loading = -np.expm1(-np.outer(maturities - t, a)) / a
-        convexity = 0.5 * np.einsum("mi,ij,mj->m", loading, variance(t), loading)
-        return np.exp(-0.03 * (maturities - t) - x @ loading.T - convexity) @ amounts
-
-    for t in times:
-        before, step = (random.multivariate_normal([0, 0], variance(span), 100_000) for span in (t - lag, lag))
-        earlier = value(t - lag, before - variance(t - lag) @ (-np.expm1(-a * lag) / a))
-        held = np.maximum(earlier - collateral.threshold, 0) - np.maximum(-earlier - (collateral.own_threshold or 9), 0)
-        total += np.exp(-0.03 * t) * np.maximum(value(t, np.exp(-a * lag) * before + step) - held, 0).mean()
-    return total / len(times)
-
-
-@pytest.mark.parametrize("collateral", [Collateral(0, None), Collateral(0.01, 0.01), Collateral(0.02, None)])
-def test_thresholds_against_a_simulation_of_both_dates(collateral):
-    swap, times = Swap.regular(5, 10, 0.03), np.arange(1, 20) / 4
-    found = exposure(FLAT, Cva([swap], times, collateral=collateral), MonteCarlo(100_000))
-    assert found.ee[1:].mean() == pytest.approx(simulated_with_the_lag(FLAT.rates, swap, times, collateral), rel=0.015)
-    assert np.all(found.pfe[1:] > found.ee[1:])

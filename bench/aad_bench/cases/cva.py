@@ -1,9 +1,10 @@
 """The swap of the thesis "Computing Sensitivities of CVA Using Adjoint Algorithmic Differentiation"."""
 
 import warnings
-from typing import Any
+from typing import Literal
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from aad_bench.case import Case, Scale, case_of
 from aad_bench.peers import peer
@@ -21,6 +22,8 @@ from aad_models import (
     ZeroCurve,
 )
 
+Algorithm = Literal["forward", "backward"]
+
 # Its Table 4.2.
 # fmt: off
 PILLARS = np.array([
@@ -35,7 +38,7 @@ ZERO_RATES = np.array([
 # fmt: on
 
 
-def model(wrong_way: Any = (0.0, 0.0), mean: float = 0.14, knots: int = 1) -> RatesAndCredit:
+def model(wrong_way: ArrayLike = (0.0, 0.0), mean: float = 0.14, knots: int = 1) -> RatesAndCredit:
     """Its model. The printed `mean` lets the intensity go negative."""
     times = np.interp(
         np.arange(1, PILLARS.size * knots + 1) / knots, np.arange(PILLARS.size + 1), np.append(0.0, PILLARS)
@@ -46,11 +49,11 @@ def model(wrong_way: Any = (0.0, 0.0), mean: float = 0.14, knots: int = 1) -> Ra
         rates,
         Credit(curve, HazardCurve(np.ones(1), np.array([0.07])), 0.0),
         CirIntensity(0.0165, 0.4, mean, 0.14),
-        wrong_way,
+        np.asarray(wrong_way, np.float64),
     )
 
 
-def adjustment(algorithm: Any = "forward", dates: int = 60) -> Cva:
+def adjustment(algorithm: Algorithm = "forward", dates: int = 60) -> Cva:
     """A payer swap of ten years, seen on evenly spaced dates."""
     return Cva(
         (Swap.regular(0.0, 10.0, 0.029, frequency=2, notional=1e6),),
@@ -59,7 +62,7 @@ def adjustment(algorithm: Any = "forward", dates: int = 60) -> Cva:
     )
 
 
-def _case(scale: Scale, algorithm: str, method: MonteCarlo | Regression) -> Case:
+def _case(scale: Scale, algorithm: Algorithm, method: MonteCarlo | Regression) -> Case:
     warnings.filterwarnings("ignore", "the intensity of hazard can go negative", AadWarning)
     return case_of(
         lambda: model(knots=scale.knots),

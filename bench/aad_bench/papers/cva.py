@@ -24,7 +24,7 @@ _FORWARD = {"CVA": 14181.95, "zero rates, mean": 55924.6}
 def main() -> None:
     """Tables 4.7 to 4.10."""
     say(str(__doc__))
-    runs = (
+    runs: tuple[tuple[cva.Algorithm, MonteCarlo | Regression, dict[str, float]], ...] = (
         ("backward", Regression(10_000, batches=16, degree=2, antithetic=True), _BACKWARD),
         ("forward", MonteCarlo(160_000, antithetic=True), _FORWARD),
     )

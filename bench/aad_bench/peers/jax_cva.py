@@ -1,30 +1,33 @@
 """CVA in JAX, with the same exact rate step and the same scheme for the intensity."""
 
-from typing import Any
+from collections.abc import Sequence
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jax import Array, lax
 
 from aad_bench.case import Peer
 from aad_bench.cases.cva import PILLARS, ZERO_RATES
 from aad_bench.peers.jax_common import jax_peer, sampled_peer
 from aad_bench.peers.jax_regression import fitted
+from aad_kernels.arrays import Indices, Vector
+
+Arrays = tuple[Array, ...]
 
 _DT, _TIMES = 1.0 / 6.0, np.arange(61) / 6.0
 # The curve; the rates' reversions, vols and correlation; the hazard and recovery; the intensity; its correlations.
 _INPUTS = ZERO_RATES, [0.058, 0.5493], [0.0093, 0.0138], -0.7, 0.07, 0.0, [0.0165, 0.4, 0.14, 0.14], [0.0, 0.0], 1.0
 
 
-def _span(rate: Any, time: Any) -> Any:
+def _span(rate: Array, time: Array | Vector | float) -> Array:
     return -jnp.expm1(-rate * time) / rate
 
 
 class _Paths:
     """The factors [date, 2, path], the deflators and the survival probabilities, and bonds on them."""
 
-    def __init__(self, inputs: Any, key: Any, paths: int) -> None:
+    def __init__(self, inputs: Sequence[Array], key: Array, paths: int) -> None:
         rates, self._a, vols, rho, hazard, _, (z0, kappa, mu, nu), wrong_way, _ = inputs
         self._log_df, a = -jnp.interp(_TIMES, PILLARS, rates) * _TIMES, jnp.append(self._a, 1e-9)
         scales = jnp.append(vols, 1.0)
@@ -36,7 +39,7 @@ class _Paths:
         loading, decay = _span(self._a, _DT), jnp.exp(-0.5 * kappa * _DT)
         inflow = (kappa * mu - 0.25 * nu**2) * _span(kappa, 0.5 * _DT)
 
-        def step(state: Any, row: Any) -> tuple[Any, Any]:
+        def step(state: Arrays, row: Arrays) -> tuple[Arrays, Arrays]:
             (x, log_deflator, z, integral), (pull, shock) = state, row
             after = inflow + decay * (jnp.sqrt(inflow + decay * z) + 0.5 * nu * shock[2]) ** 2
             moved = jnp.exp(-self._a * _DT)[:, None] * (x + pull[:, None]) + shock[:2]
@@ -45,7 +48,9 @@ class _Paths:
             return state, (moved, log_deflator, state[3])
 
         zeros = jnp.zeros(paths)
-        rows = lax.scan(step, (jnp.zeros((2, paths)), zeros, zeros + z0, zeros), (self._y[:-1] @ loading, shocks))[1]
+        start: Arrays = jnp.zeros((2, paths)), zeros, zeros + z0, zeros
+        steps: Arrays = self._y[:-1] @ loading, shocks
+        rows = lax.scan(step, start, steps)[1]
         self.x, log_deflator, integral = (jnp.concatenate([jnp.zeros_like(row[:1]), row]) for row in rows)
         h = jnp.sqrt(kappa**2 + 2.0 * nu**2)
         rise = jnp.expm1(h * _TIMES)
@@ -56,7 +61,7 @@ class _Paths:
         self.deflator = jnp.exp(self._log_df[:, None] + log_deflator)
         self.survival = jnp.exp(-(hazard * _TIMES + log_bond)[:, None] - integral)
 
-    def log_bonds(self, dates: Any, maturities: Any) -> Any:
+    def log_bonds(self, dates: Indices, maturities: Indices) -> Array:
         """log P for each pair of indices, on each path."""
         loading = _span(self._a, (_TIMES[maturities] - _TIMES[dates])[:, None])
         level = (
@@ -66,13 +71,13 @@ class _Paths:
         )
         return level[:, None] - loading[:, :1] * self.x[dates, 0] - loading[:, 1:] * self.x[dates, 1]
 
-    def running(self) -> tuple[Any, Any]:
+    def running(self) -> tuple[Array, Array]:
         """On each date but the last: the bond to the next payment, and the running coupon's opening notional."""
         dates = np.arange(60)
         logs = self.log_bonds(dates, dates - dates % 3 + 3)
         return jnp.exp(logs), jnp.exp(logs - jnp.repeat(logs[::3], 3, axis=0))
 
-    def loss(self, inputs: Any, deflated: Any) -> Any:
+    def loss(self, inputs: Sequence[Array], deflated: Array) -> Array:
         """From the deflated value on each date but the last."""
         return (
             1e6
@@ -85,7 +90,7 @@ def forward() -> Peer:
     dates, maturities = np.nonzero((np.arange(61) > np.arange(60)[:, None]) & (np.arange(61) % 3 == 0))
     netting = (dates == np.arange(60)[:, None]) * (0.0145 + (maturities == 60))
 
-    def payoffs(inputs: Any, key: Any) -> Any:
+    def payoffs(inputs: Sequence[Array], key: Array) -> Array:
         paths = _Paths(inputs, key, 500)
         return paths.loss(
             inputs, paths.deflator[:60] * (paths.running()[1] - netting @ jnp.exp(paths.log_bonds(dates, maturities)))
@@ -95,18 +100,24 @@ def forward() -> Peer:
 
 
 def backward() -> Peer:
-    def earlier(deflated: Any, row: Any) -> tuple[Any, Any]:
-        x, running, paid, deflator = row
-        # On a fixing date the running notional is constant.
-        u = [(each - each.mean()) / jnp.sqrt(each.var() + 1e-18) for each in (x[0], x[1], running)]
-        design = jnp.stack([jnp.ones_like(paid), *u, *(u[i] * u[j] for i in range(3) for j in range(i + 1))])
-        deflated = deflator * (paid + fitted(design, deflator, deflated / deflator))
+    dates = np.arange(60)
+    # What falls due on the following date: a fixed coupon, and at the end the notional.
+    amounts = -(dates % 3 == 2)[:, None].astype(float) * (0.0145 + (dates == 59))[:, None]
+
+    def earlier(deflated: Array, row: Arrays) -> tuple[Array, Array]:
+        *regressors, due, deflator = row
+        # Today the regressors are constant.
+        u, v = ((each - each.mean()) / jnp.sqrt(each.var() + 1e-18) for each in regressors)
+        design = jnp.stack([jnp.ones_like(due), u, v, u * u, u * v, v * v])
+        deflated = deflator * (due + fitted(design, deflator, deflated / deflator))
         return deflated, deflated
 
-    def value(inputs: Any) -> Any:
+    def value(inputs: Sequence[Array]) -> Array:
         paths = _Paths(inputs, jax.random.key(0), 10_000)
         bond, running = paths.running()
-        rows = paths.x[:60], running, (np.arange(60) % 3 == 2)[:, None] * (running - 1.0145 * bond), paths.deflator[:60]
-        return paths.loss(inputs, lax.scan(earlier, jnp.zeros(10_000), rows, reverse=True)[1]).mean()
+        root = jnp.exp(0.5 * paths.log_bonds(dates, np.full(60, 60)))
+        rows = root, paths.x[:60, 1], amounts * bond, paths.deflator[:60]
+        future = lax.scan(earlier, jnp.zeros(10_000), rows, reverse=True)[1]
+        return paths.loss(inputs, future + paths.deflator[:60] * running).mean()
 
     return jax_peer(value, *_INPUTS)

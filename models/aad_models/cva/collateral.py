@@ -1,49 +1,27 @@
 """Collateral that follows a netting set's value, late and beyond thresholds."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from aad_kernels.arrays import Indices, Matrix, Vector
+from aad_kernels.arrays import Indices, Vector
 from aad_kernels.paths.operations import DIVIDE, MULTIPLY
 from aad_kernels.paths.shapes import POSITIVE
 from aad_models import checks
-from aad_models.parameters import Gradient, Parametric
-from aad_models.simulation.program import ABSENT, Adjoints, Program, Reverse
+from aad_models.parameters import Block, Gradient, Parametric
+from aad_models.simulation.program import Adjoints, Program
+
+# In years, about a quarter of an hour. The start of a margin period gives way to any other date that is this close.
+_NEAR = 3e-5
 
 
-class Window(NamedTuple):
-    """The value a margin period δ before a date is V - w ΔV with the `chance` (1 + w) / 2, and otherwise V + w ΔV.
+class Calls(NamedTuple):
+    """Rows for the last margin call before each time: the value's `gaps` since then, and the `discounts` to then."""
 
-    ΔV is its change, payments apart, over the Δ `since` the last date that is more than δ before, and w = √(δ / Δ) is
-    the `share`. So the gap has a Brownian motion's variance and its covariance with V, both of which thresholds feel.
-    That needs no further dates, and has a derivative in δ.
-    """
-
-    since: Indices
-    share: Vector
-    chance: Vector
-
-
-class Uncovered(NamedTuple):
-    """The value after collateral, in today's money, as `cases` [date, case] with their `chances`."""
-
-    cases: Indices
-    chances: Matrix
-    chances_b: Reverse | None = None
-
-    @staticmethod
-    def certain(values: Indices) -> "Uncovered":
-        return Uncovered(values[:, None], np.ones((values.size, 1)))
-
-    def parts(self, program: Program, sign: float) -> Indices:
-        """Each case's positive part or, with a `sign` of -1, its negative part."""
-        return program.shaped(POSITIVE, self.cases[..., None], sign, lazy=True)
-
-    def mean(self, program: Program, parts: Indices) -> Indices:
-        """Over the cases, for each date."""
-        return parts[:, 0] if parts.shape[1] == 1 else program.linear(parts, self.chances, 0.0, self.chances_b)
+    gaps: Indices
+    discounts: Indices
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,12 +29,15 @@ class Collateral(Parametric):
     """The counterparty posts what it owes beyond `threshold`, and we beyond `own_threshold`.
 
     Thresholds are amounts, or None if that side never posts. At default the collateral is that of `margin_period`
-    years before: by default 14 days.
+    years before, by default 14 days, or today's if that is later. A trade's payment within the margin period is taken
+    as settled together with the margin call that it causes, so it leaves no spike.
     """
 
     threshold: float | None = 0.0
     own_threshold: float | None = 0.0
     margin_period: float = 14 / 365
+
+    differentiable = ("threshold", "own_threshold", "margin_period")
 
     def __post_init__(self) -> None:
         checks.settle(self, margin_period=checks.number("margin_period", self.margin_period, low=0.0, high=1.0))
@@ -64,73 +45,78 @@ class Collateral(Parametric):
 
     @property
     def _sides(self) -> dict[str, float]:
-        return {
-            name: sign
-            for name, sign in (("threshold", 1.0), ("own_threshold", -1.0))
-            if getattr(self, name) is not None
-        }
+        """The thresholds that apply, with the sign of the value that each limits."""
+        signs = {"threshold": 1.0, "own_threshold": -1.0}
+        return {name: sign for name, sign in signs.items() if getattr(self, name) is not None}
+
+    def blocks(self) -> dict[str, Block]:
+        # The exposure grows as the root of the margin period, so at zero it has no derivative.
+        names = [*self._sides, "margin_period"] if self.margin_period else self._sides
+        return {name: self._block(name) for name in names}
 
     @property
-    def differentiable(self) -> tuple[str, ...]:  # type: ignore[override]
-        # The exposure grows as the root of the margin period, so at zero it has no derivative.
-        return (*self._sides, "margin_period") if self.margin_period else (*self._sides,)
+    def simulated_period(self) -> float:
+        """The margin period in whole days, so that a bump moves no date. The offset keeps half days off the edge."""
+        return max(math.floor(365.0 * self.margin_period + 0.63), 1) / 365.0
 
-    def window(self, dates: Vector) -> Window:
-        """For each date. The margin on δ keeps dates that are exactly δ apart off the edge."""
-        since = np.maximum(dates.searchsorted(dates - 1.02 * self.margin_period) - 1, 0)
-        share = np.append(0.0, np.sqrt(self.margin_period / (dates - dates[since])[1:]))
-        return Window(since, share, np.minimum(0.5 * (1.0 + share), 1.0))
+    def with_calls(self, times: Vector, dates: Vector) -> Vector:
+        """`dates`, and that of the last margin call before each of `times`."""
+        calls = times[times > self.simulated_period] - self.simulated_period
+        is_new = dates.searchsorted(calls - _NEAR) == dates.searchsorted(calls + _NEAR)
+        return np.union1d(dates, calls[is_new])
 
-    def uncovered(
-        self, program: Program, dates: Vector, values: Indices, kept: Indices, deflators: Indices
-    ) -> Uncovered:
-        """The values less the collateral held. `kept` is each one's part that outlasts the next date."""
-        if not self.margin_period:
-            return Uncovered.certain(self._less_held(program, values, values, deflators))
-        _, share, chance = window = self.window(dates)
-        lagged = self._lagged(program, window, values, kept)
-        slopes = np.where(share < 1.0, share / (4.0 * self.margin_period), 0.0)
+    def last_calls(self, program: Program, times: Vector, dates: Vector, gains: Indices, discounts: Indices) -> Calls:
+        """Those a margin period δ before each of `times`, from rows on the `dates` of `with_calls`.
 
-        def chances_b(adjoints: Adjoints, gradient: Gradient) -> None:
-            gradient["margin_period"][:, 0] += (adjoints.loadings[..., 0] - adjoints.loadings[..., 1]) @ slopes
+        `gains` are the value and all that has been paid. Let G₁ be their change over the simulated period δ₁, and G₂
+        that over a span Δ before it. The gap is
 
-        cases = np.column_stack([self._less_held(program, values, own, deflators) for own in lagged])
-        return Uncovered(cases, np.column_stack([chance, 1.0 - chance]), chances_b)
+            √(δ / δ₁) G₁ + (δ - √(δ δ₁)) G₂ / Δ.
 
-    def _lagged(self, program: Program, window: Window, values: Indices, kept: Indices) -> Indices:
-        """The two cases [case, date] of the value a margin period before."""
-        own, (since, share, _) = np.arange(values.size), window
-        steps = own[:, None] - np.arange((own - since).max())
-        inside = steps > since[:, None]
-        ends = np.hstack([np.where(inside, values[steps], ABSENT), np.where(inside, kept[steps - 1], ABSENT)])
-        change, signed = program.linear(ends, np.repeat([1.0, -1.0], steps.shape[1])), np.array([-share, share])
+        That is G₁ itself for whole days. As δ moves, it keeps the variance that a Brownian motion's gap has, and its
+        covariance with the value. Thresholds feel both, so the derivative in δ needs both.
+        """
+        period = self.margin_period
+        now = dates.searchsorted(times)
+        call = dates.searchsorted(times - self.simulated_period - _NEAR)
+        before = np.maximum(dates.searchsorted(dates[call] - 0.49 * self.simulated_period) - 1, 0)
+        # Until the first margin period is over, the gap is the whole move from today.
+        is_over = (times > period - _NEAR) & (times > 0.0)
+        simulated = np.where(is_over, times - dates[call], period)
+        share = period / simulated
+        share_slope = is_over / simulated
+        scale = np.sqrt(share)
+        scale_slope = 0.5 * share_slope / scale
+        earlier = dates[call] - dates[before]
+        per_span = 1.0 / np.where(earlier > 0.24 * self.simulated_period, earlier, np.inf)
 
-        def lag_b(adjoints: Adjoints, gradient: Gradient) -> None:
-            share_b = (adjoints.loadings[..., 1] * signed).sum(axis=(1, 2))
-            gradient["margin_period"][:, 0] += share_b / (2.0 * self.margin_period)
+        def weighted(sources: Indices, loadings: list[Vector], slopes: list[Vector]) -> Indices:
+            def reverse(adjoints: Adjoints, gradient: Gradient) -> None:
+                gradient["margin_period"][:, 0] += np.tensordot(adjoints.loadings, np.column_stack(slopes), 2)
 
-        sources, loadings = (
-            np.array([np.column_stack([values, change])] * 2),
-            np.dstack([np.ones(signed.shape), signed]),
+            return program.linear(sources.T, np.column_stack(loadings), 0.0, reverse)
+
+        changes = program.linear(gains[np.dstack([[now, call], [call, before]])], np.array([1.0, -1.0]))
+        loadings = [scale, (period - scale * simulated) * per_span]
+        slopes = [scale_slope, (1.0 - scale_slope * simulated) * per_span]
+        return Calls(
+            weighted(changes, loadings, slopes),
+            weighted(discounts[np.array([call, now])], [share, 1.0 - share], [share_slope, -share_slope]),
         )
-        return program.linear(sources, loadings, 0.0, lag_b)
 
-    def _less_held(self, program: Program, values: Indices, lagged: Indices, deflators: Indices) -> Indices:
-        nominal, sources, signs = program.binary(DIVIDE, lagged, deflators), [values], [1.0]
+    def uncovered(self, program: Program, values: Indices, calls: Calls) -> Indices:
+        """`values` less the collateral of their last `calls`, which has earned interest since. In today's money."""
+        gaps, discounts = calls
+        called = program.linear(np.column_stack([values, gaps]), np.array([1.0, -1.0]))
+        nominal = program.binary(DIVIDE, called, discounts)
+        sources = [values]
         for name, sign in self._sides.items():
 
             def threshold_b(adjoints: Adjoints, gradient: Gradient, name: str = name) -> None:
                 gradient[name][:, 0] -= adjoints.bias.sum(axis=1)
 
             # A hair more keeps a fully covered value on one side of zero, so that rounding picks no derivative.
-            posted = program.shaped(
-                POSITIVE,
-                nominal[:, None],
-                sign * (1.0 - 1e-14),
-                np.full(values.size, -getattr(self, name)),
-                1.0,
-                threshold_b,
-            )
-            sources.append(program.binary(MULTIPLY, posted, deflators))
-            signs.append(-sign)
-        return program.linear(np.column_stack(sources), np.array(signs))
+            bias = np.full(values.size, -getattr(self, name))
+            posted = program.shaped(POSITIVE, nominal[:, None], sign * (1.0 - 1e-14), bias, 1.0, threshold_b)
+            sources.append(program.binary(MULTIPLY, posted, discounts))
+        return program.linear(np.column_stack(sources), np.array([1.0, *(-sign for sign in self._sides.values())]))

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from aad_kernels.arrays import Matrix, Vector
+from aad_kernels.arrays import Vector
 from aad_models import checks
-from aad_models.cva.cva import Cva
+from aad_models.cva.cva import Cva, credit_paths
 from aad_models.cva.model import RatesAndCredit
 from aad_models.simulation.method import Outputs, Sampled
 from aad_models.valuation import Result, blocks_of, check_finite
@@ -35,24 +35,15 @@ class Exposure:
         marginal = found["quantities"] * found.blocks["quantities"].values
         if abs(total := marginal.sum()) <= 1e-9 * np.abs(marginal).sum():
             return np.full(marginal.size, self.result.value / marginal.size)
-        return marginal * (self.result.value / total)  # type: ignore[no-any-return]
+        return np.asarray(marginal * (self.result.value / total))
 
 
 def _write(model: RatesAndCredit, cva: Cva, method: Sampled) -> Outputs:
-    paths = method.simulate(model, cva.dates(model))
-    rows = cva.rows(paths)
-    negative = rows.uncovered.mean(paths.program, rows.uncovered.parts(paths.program, -1.0))
-    cases = rows.parts.ravel() if rows.parts.shape[1] > 1 else ()
-    return Outputs(paths.program, [rows.cva], [*rows.exposures, *negative, *cases])
-
-
-def _quantiles(cva: Cva, samples: Matrix, quantile: float) -> Vector:
-    """Of the exposure on each date. Under a margin period the paths are shared out between its two cases."""
-    count, paths = cva.times.size, samples.shape[1]
-    if not (cva.collateral and cva.collateral.margin_period):
-        return np.quantile(samples[:count], quantile, axis=1)
-    first = np.arange(paths) < paths * cva.collateral.window(cva.times).chance[:, None]
-    return np.quantile(np.where(first, samples[2 * count :: 2], samples[2 * count + 1 :: 2]), quantile, axis=1)
+    paths = credit_paths(method.simulate(model, cva.dates(model)))
+    netting = cva.netting(paths)
+    positive = netting.exposures(1.0)
+    watched = [*positive.on, *netting.exposures(-1.0).on]
+    return Outputs(paths.program, [cva.loss(paths, positive)], watched)
 
 
 def exposure(model: RatesAndCredit, cva: Cva, method: Sampled, *, quantile: float = 0.95) -> Exposure:
@@ -64,7 +55,7 @@ def exposure(model: RatesAndCredit, cva: Cva, method: Sampled, *, quantile: floa
     with np.errstate(all="ignore"):
         found = method.run(functools.partial(_write, model, cva), blocks_of(model, cva))
     check_finite(found.result)
-    pfe = _quantiles(cva, found.samples, quantile)
+    pfe = np.quantile(found.samples[:count], quantile, axis=1)
     # Today every path is the same, and batches differ only by the noise of their regressions.
     pfe[0] = found.means[0]
     return Exposure(

@@ -6,22 +6,21 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from aad_kernels.arrays import Cube, Matrix, Vector
+from aad_kernels.arrays import Cube, Indices, Matrix, Vector
+from aad_kernels.paths.shapes import EXP
 from aad_models import checks
 from aad_models.credit.models import Credit
 from aad_models.curves import Curves
-from aad_models.cva.intensity import CirIntensity, survival_rows
+from aad_models.cva.intensity import CirIntensity, IntensityPaths
 from aad_models.errors import InputError
 from aad_models.parameters import Gradient, Parametric
 from aad_models.rates.g2 import G2, G2Paths
 from aad_models.simulation.correlation import check_semi_definite
 from aad_models.simulation.paths import with_steps
+from aad_models.simulation.program import Adjoints
 
 if TYPE_CHECKING:
     from aad_models.simulation.method import Sampled
-
-# In years. The intensity's step is not exact, so longer gaps between dates are cut.
-_LONGEST_STEP = 1.0 / 3.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,14 +63,14 @@ class RatesAndCredit(Parametric):
         """The covariance a year of each factor with the intensity's Brownian motion."""
         if np.ndim(self.wrong_way):
             return self.wrong_way * self.rates.vols
-        return self.wrong_way * self.rates.covariance.sum(axis=1) / np.sqrt(self.rates.covariance.sum())  # type: ignore[no-any-return]
+        with_short_rate = self.rates.covariance.sum(axis=1)
+        return np.asarray(self.wrong_way * with_short_rate / np.sqrt(with_short_rate.sum()))
 
-    def _covariance_b(self, reversions_b: Matrix, covariance_b: Cube, gradient: Gradient) -> None:
-        rates, own_b, cross_b = (
-            self.rates,
-            covariance_b[:, :2, :2].copy(),
-            covariance_b[:, 2, :2] + covariance_b[:, :2, 2],
-        )
+    def covariance_b(self, reversions_b: Matrix, covariance_b: Cube, gradient: Gradient) -> None:
+        """Add the adjoints of the three Brownian motions' reversions and covariance, for each row of seeds."""
+        rates = self.rates
+        own_b = covariance_b[:, :2, :2].copy()
+        cross_b = covariance_b[:, 2, :2] + covariance_b[:, :2, 2]
         if np.ndim(self.wrong_way):
             gradient["wrong_way"] += cross_b * rates.vols
             gradient["vols"] += cross_b * self.wrong_way
@@ -84,17 +83,50 @@ class RatesAndCredit(Parametric):
         rates.covariance_b(reversions_b[:, :2], own_b, gradient)
 
     def simulate(self, dates: Vector, method: "Sampled") -> "CreditPaths":
-        covariance = np.eye(3)
-        covariance[:2, :2], covariance[2, :2], covariance[:2, 2] = self.rates.covariance, self.cross, self.cross
-        times = with_steps(dates, dates[-1] / _LONGEST_STEP)
-        paths = CreditPaths(
-            self, self.rates, method, times, np.append(self.rates.reversions, 0.0), covariance, self._covariance_b
-        )
-        paths.survival = survival_rows(paths, self.intensity, self.credit.hazard)
-        return paths
+        # The intensity's step is not exact, so longer gaps between dates are cut.
+        return CreditPaths(self, method, with_steps(dates, dates[-1] / self.intensity.longest_step))
 
 
 class CreditPaths(G2Paths):
-    """With the rows of the probability of `survival` to each time, given the path."""
+    """With the rows, on each time, of the `discounts` and of the probability of `survival` given the path."""
 
-    survival: np.ndarray
+    def __init__(self, model: RatesAndCredit, method: "Sampled", times: Vector) -> None:
+        self.rates = model.rates
+        self.credit = model.credit
+        covariance = np.eye(3)
+        covariance[:2, :2] = model.rates.covariance
+        covariance[2, :2] = covariance[:2, 2] = model.cross
+        reversions = np.append(model.rates.reversions, 0.0)
+        super().__init__(model, model.rates, method, times, reversions, covariance, model.covariance_b)
+        self.intensity = IntensityPaths(self, model.intensity, model.credit.hazard)
+        self.survival = self.intensity.survival
+
+    @cached_property
+    def discounts(self) -> Indices:
+        """The discount factor from today to each time."""
+        return self.deflators(self.times)
+
+    def growth_within_steps(self, first: Indices, last: Indices) -> Indices:
+        """How far an overnight account has outgrown the numeraire, from each step of `first` to that of `last`.
+
+        The numeraire earns a rate that is fixed as each step opens. Overnight rates also earn the step's own move, for
+        half of its length on average. That matters to a swap whose life is mostly its running coupon.
+        """
+        ends = np.column_stack([self._log_growth[last], self._log_growth[first]])
+        return self.program.shaped(EXP, ends, np.array([1.0, -1.0]), lazy=True)
+
+    @cached_property
+    def _log_growth(self) -> Indices:
+        """The sum over the steps so far of u·z - u·u / 2, where u·z is half the step times the short rate's shock."""
+        halves = 0.5 * np.diff(self.times)[:, None]
+        u = halves * self.root[:, :2, :2].sum(axis=1)
+
+        def reverse(adjoints: Adjoints, gradient: Gradient) -> None:
+            u_b = adjoints.loadings[..., 1:] - adjoints.bias[..., None] * u
+            self.root_b(np.s_[:, :, :2, :2], (halves * u_b)[:, :, None], gradient)
+
+        rows = np.append(self.program.sum([]), self.program.reserve(halves.size))
+        sources = np.column_stack([rows[:-1], self.program.normals[:, :2]])
+        loadings = np.column_stack([np.ones(halves.size), u])
+        self.program.linear(sources, loadings, -0.5 * (u * u).sum(axis=1), reverse, rows[1:], lazy=True)
+        return rows

@@ -1,24 +1,33 @@
 """The exposure to a swaption: the option's value by regression until it is exercised, and then the swap's."""
 
+import math
+
 import numpy as np
 
 from aad_kernels.arrays import Indices, Vector
-from aad_kernels.paths.operations import MAXIMUM
-from aad_kernels.paths.shapes import POSITIVE, STEP
-from aad_models.curves import curves_of
-from aad_models.cva.cash_flows import CashFlows, Parts, PathValues
-from aad_models.rates.gaussian_paths import GaussianPaths
+from aad_kernels.paths.operations import DIVIDE, MAXIMUM
+from aad_kernels.paths.shapes import INDICATOR, POSITIVE, ROOT, SQUARE, STEP
+from aad_models.cva.cash_flows import CashFlows
+from aad_models.cva.model import CreditPaths
+from aad_models.cva.path_values import Grid, PathValues, Views
 from aad_models.rates.swap import SAME_TIME
 from aad_models.rates.swap_book import Flows
 from aad_models.rates.swaption import Bermudan
+from aad_models.regression.method import Regression
 from aad_models.regression.writer import Expectations
 from aad_models.simulation.paths import Portfolios
+from aad_models.simulation.program import Basis
 
-# The exposure jumps at the exercise boundary. The jump is spread over ± this much of the swap rate.
-_BOUNDARY_WIDTH = 5e-4
+# The exposure jumps at the exercise boundary, and the jump is spread over ± so many deviations. A path that is partly
+# exercised nets better than a real one, which is an error in proportion to the width. So the exposure is taken at two
+# widths, with the weights that cancel it.
+BOUNDARY_WIDTHS = (0.05, 0.1)
+BOUNDARY_WEIGHTS = (2.0, -1.0)
+# Where an option is worthless, its polynomials are scaled by this share of its mean value.
+_LEAST_SCALE = 0.1
 
 
-def _rate_levels(paths: GaussianPaths, option: Bermudan, dates: Vector) -> Indices:
+def _rate_levels(paths: CreditPaths, option: Bermudan, dates: Vector) -> Indices:
     """On each date, the forward bond from the next exercise to the swap's end: one exp that moves as the swap does."""
     times, ones = option.exercise_times, np.ones(dates.size)
     maturities = np.column_stack([times[times.searchsorted(dates - SAME_TIME)], option.swap.fixed.end[-1] * ones])
@@ -26,71 +35,124 @@ def _rate_levels(paths: GaussianPaths, option: Bermudan, dates: Vector) -> Indic
     return paths.bond_products(bonds, np.array([-1.0, 1.0]))
 
 
-def _backward(
-    paths: GaussianPaths, expectations: Expectations, option: Bermudan, dates: Vector
-) -> tuple[dict[int, int], list[int]]:
-    """The deflated value of holding on, by step; and the share of each path that is left after each chance."""
-    program, exercises = paths.program, paths.steps(option.exercise_times).tolist()
-    gains, fixed = option.exercise_values(paths).tolist(), option.swap.fixed
-    holding, declined, value, later = dict[int, int](), dict[int, int](), None, 0.0
-    steps = sorted({*exercises, *paths.steps(dates[dates < option.exercise_times[-1]]).tolist()})
-    levels = dict(zip(steps, _rate_levels(paths, option, paths.times[steps]).tolist(), strict=True))
-    for step in reversed(steps):
-        date = float(paths.times[step])
-        hold = fitted = program.sum([])
-        if value is not None:
-            fitted = expectations.fitted(expectations.discounted(value, later, date), later, date, leading=levels[step])
-            hold = program.apply(POSITIVE, [(fitted, 1.0)])
-            holding[step] = expectations.deflated(hold, date)
-        # The fit is passed back as it is: flooring it on every date would pile up its errors.
-        value, later = fitted, date
-        if step in exercises:
-            gain, width = (
-                gains[exercises.index(step)],
-                _BOUNDARY_WIDTH * option.swap.notional * fixed.after(date).accrual.sum(),
-            )
-            # Today every path is the same, and the decision is sharp.
-            width *= 1.0 if step else 1e-9
-            value, declined[step] = (
-                program.pair(MAXIMUM, gain, fitted),
-                program.apply(STEP, [(hold, 1.0 / width), (gain, -1.0 / width)]),
-            )
-    alive: list[int] = []
-    for step in exercises:
-        alive.append(program.product(alive[-1], declined[step]) if alive else declined[step])
-    return holding, alive
+class OptionValues:
+    """What `option` is worth to its holder on the dates of `grid`."""
 
+    def __init__(self, paths: CreditPaths, option: Bermudan, grid: Grid, method: Regression) -> None:
+        self._paths = paths
+        self._expectations = Expectations(paths, paths.discounts)
+        self._polynomials = method.basis_for(2)
+        self._option = option
+        self._grid = grid
+        # The value of holding on, in today's money, by step; and its lead over exercise at each chance, in deviations.
+        self._holding: dict[int, int] = {}
+        self._leads: list[int] = []
+        self._work_back()
+        self._delivered = self._swaps()
 
-def option_values(
-    paths: GaussianPaths,
-    expectations: Expectations,
-    option: Bermudan,
-    dates: Vector,
-    deflators: Indices,
-    with_paid: bool,
-) -> tuple[Parts, Parts]:
-    """The holder's value on each date and, `with_paid`, the part of it that is paid by the next."""
-    program, (holding, alive) = paths.program, _backward(paths, expectations, option, dates)
-    values, paid = [list[int]() for _ in dates], [list[int]() for _ in dates]
-    chances = option.exercise_times.searchsorted(dates + SAME_TIME)
-    for k, step in enumerate(paths.steps(dates).tolist()):
-        if step in holding:
-            values[k].append(program.product(holding[step], alive[chances[k] - 1]) if chances[k] else holding[step])
-    own = Flows(curves_of(paths.model), option.swap.book)
-    flows, last_chance = (
-        CashFlows.of(option.swap.book, own.amounts, own.reverse if own.has_basis else None),
-        option.terms.last_exercise,
-    )
-    for j, unexercised in enumerate(alive):
-        exercised = program.sum([(unexercised, -1.0)], 1.0)
-        # Until the next chance, every later flow is held if this one or an earlier was taken. Then only this one's are.
-        for members, during in ((last_chance >= j, chances == j + 1), (last_chance == j, chances > j + 1)):
-            held = np.flatnonzero(during & (dates < flows.paid[members].max(initial=0.0)))
-            if held.size:
-                valued = PathValues(
-                    paths, flows.gathered(np.flatnonzero(members)), dates[held[0] : held[-1] + 2], deflators
-                )
-                for into, parts in ((values, valued.whole()), (paid, valued.next_paid() if with_paid else [])):
-                    for k, rows in zip(held.tolist(), parts, strict=False):
-                        into[k] += [program.product(exercised, row) for row in rows]
-    return values, paid
+    def _work_back(self) -> None:
+        paths, option, program = self._paths, self._option, self._paths.program
+        expectations = self._expectations
+        exercises = paths.steps(option.exercise_times).tolist()
+        gains = option.exercise_values(paths).tolist()
+        dates = self._grid.dates
+        steps = sorted({*exercises, *paths.steps(dates[dates < option.exercise_times[-1]]).tolist()})
+        levels = _rate_levels(paths, option, paths.times[steps]).tolist()
+        value: int | None = None
+        later = 0.0
+        for step, level in zip(steps[::-1], levels[::-1], strict=True):
+            date = float(paths.times[step])
+            hold = fitted = program.sum([])
+            if value is not None:
+                fitted = self._fitted(expectations.discounted(value, later, date), later, date, level)
+                hold = program.apply(POSITIVE, [(fitted, 1.0)])
+                self._holding[step] = self._floored(expectations.deflated(fitted, date))
+            # The fit is passed back as it is: flooring it on every date would pile up its errors.
+            value = fitted
+            later = date
+            if step in exercises:
+                chance = exercises.index(step)
+                value = program.pair(MAXIMUM, gains[chance], fitted)
+                self._leads.insert(0, self._lead(chance, hold, gains[chance]))
+
+    def _mean(self, row: int) -> int:
+        """Over the paths of a batch."""
+        program = self._paths.program
+        return program.fit(row, program.sum([], 1.0), [], Basis.polynomials(0, 0))
+
+    def _fitted(self, target: int, later: float, date: float, level: int) -> int:
+        """The expectation of `target` on `date`: splines in the `level` of rates, and polynomials for what they leave.
+
+        An exposure gains from any error where the option is nearly worthless, since it cannot be negative. So the
+        polynomials are scaled by the splines' value, and weighted so that the fit keeps today's value.
+        """
+        program = self._paths.program
+        bend = self._expectations.fitted(target, later, date, [level])
+        if date == 0.0:
+            return bend
+        size = program.apply(POSITIVE, [(bend, 1.0)])
+        scale = program.sum([(size, 1.0), (self._mean(size), _LEAST_SCALE)], 1e-9 * self._option.swap.notional)
+        left = program.pair(DIVIDE, program.sum([(target, 1.0), (bend, -1.0)]), scale)
+        weight = program.product(scale, self._expectations.deflator(date))
+        rest = program.fit(left, weight, self._paths.states(date), self._polynomials)
+        return program.sum([(bend, 1.0), (program.product(scale, rest), 1.0)])
+
+    def _floored(self, value: int) -> int:
+        """The positive part of a fitted value, scaled to keep its mean: far from the money a floor alone adds much."""
+        program = self._paths.program
+        floored = program.apply(POSITIVE, [(value, 1.0)])
+        kept = program.apply(POSITIVE, [(self._mean(value), 1.0)])
+        grown = program.sum([(self._mean(floored), 1.0)], 1e-30)
+        return program.product(floored, program.pair(DIVIDE, kept, grown))
+
+    def _lead(self, chance: int, hold: int, gain: int) -> int:
+        """hold - gain, over the deviation of the step that leads to this chance.
+
+        That is a share of the gain's own deviation over the paths, which is differentiated with everything else. The
+        value of holding on moves with the gain, so while there is one the share is halved.
+        """
+        program, times = self._paths.program, self._option.exercise_times
+        lead = program.sum([(hold, 1.0), (gain, -1.0)])
+        if times[chance] < SAME_TIME:
+            return lead
+        share = math.sqrt(np.diff(times, prepend=0.0)[chance] / times[chance]) * (
+            1.0 if chance == times.size - 1 else 0.5
+        )
+        variance = self._mean(program.apply(SQUARE, [(gain, 1.0), (self._mean(gain), -1.0)]))
+        floor = (1e-12 * self._option.swap.notional) ** 2
+        return program.pair(DIVIDE, lead, program.apply(ROOT, [(variance, 1.0)], floor, share))
+
+    def _swaps(self) -> list[Views]:
+        """For each chance, the flows that are held if the option has been exercised by then, and not counted before."""
+        option, book = self._option, self._option.swap.book
+        own = Flows(self._paths.rates.curve, book)
+        flows = CashFlows.of(book, own.amounts, own.reverse)
+        last_chance = option.terms.last_exercise
+        times = np.append(option.exercise_times, np.inf).tolist()
+        delivered = []
+        for j in range(len(times) - 1):
+            # Until the next chance, every later flow is held. From then on, only those that no later chance delivers.
+            every = PathValues(self._paths, flows.chosen(np.flatnonzero(last_chance >= j)), times[j], times[j + 1])
+            rest = PathValues(self._paths, flows.chosen(np.flatnonzero(last_chance == j)), times[j + 1])
+            delivered.append(every.views(self._grid).plus(rest.views(self._grid)))
+        return delivered
+
+    def views(self, width: float) -> Views:
+        """With each decision spread over ± `width` deviations. Today every path is the same, and that one is sharp."""
+        program, times = self._paths.program, self._option.exercise_times
+        views = Views.empty(self._grid)
+        # The share of each path that is left after each chance.
+        alive: list[int] = []
+        for time, lead, delivered in zip(times.tolist(), self._leads, self._delivered, strict=True):
+            declined = program.apply(STEP if time >= SAME_TIME else INDICATOR, [(lead, 1.0 / width)])
+            alive.append(program.product(alive[-1], declined) if alive else declined)
+            exercised = program.sum([(alive[-1], -1.0)], 1.0)
+            for into, parts in zip(views, delivered, strict=True):
+                for rows, own in zip(into, parts, strict=True):
+                    if own:
+                        rows.append(program.product(exercised, program.sum([(row, 1.0) for row in own])))
+        chances = times.searchsorted(self._grid.dates + SAME_TIME).tolist()
+        for rows, step, past in zip(views.whole, self._paths.steps(self._grid.dates).tolist(), chances, strict=True):
+            if step in self._holding:
+                rows.append(program.product(self._holding[step], alive[past - 1]) if past else self._holding[step])
+        return views

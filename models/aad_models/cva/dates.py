@@ -1,0 +1,124 @@
+"""The dates on which a netting set is valued."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from aad_kernels.arrays import Vector
+from aad_models import checks
+from aad_models.cva.collateral import Collateral
+from aad_models.errors import InputError
+from aad_models.rates.swap import Swap
+from aad_models.rates.swaption import Bermudan, Swaption
+
+Trade: TypeAlias = Swap | Swaption | Bermudan
+
+# Dates that are closer than this, about half a minute, are one date.
+LEAST_STEP = 1e-6
+# A life has at least so many steps.
+_FEWEST_STEPS = 40
+# So many payments, fixings and exercises are all dates. Of more, only those with their share of the total size are.
+_MOST_EVENTS = 130
+# The shortest trades get steps of their own once they make up this much of the exposure.
+_SHORT_SHARE = 0.05
+
+
+class _Events(NamedTuple):
+    """The `times` at which something happens, with the `sizes` of the coupons or swaps that it happens to."""
+
+    times: Vector
+    sizes: Vector
+
+    @staticmethod
+    def joined(parts: Iterable["_Events"]) -> "_Events":
+        times, sizes = zip(*parts, _Events(np.empty(0), np.empty(0)), strict=True)
+        return _Events(np.concatenate(times), np.concatenate(sizes))
+
+
+def underlying(trade: Trade) -> Swap:
+    """A swap itself, or the one that an option delivers."""
+    return trade if isinstance(trade, Swap) else trade.swap
+
+
+def checked_trades(trades: Iterable[Trade]) -> tuple[Trade, ...]:
+    """The trades of a netting set, of which there must be some."""
+    trades = checks.items("trades", trades)
+    if not trades:
+        raise InputError("a netting set needs at least one trade")
+    for i, trade in enumerate(trades):
+        checks.instance(f"trade {i} of a netting set", trade, Swap, Swaption, Bermudan)
+    return trades
+
+
+def distinct(times: Vector) -> Vector:
+    """Today and `times` in order, without any that is all but the same as the next."""
+    times = np.unique(times[times > LEAST_STEP])
+    return np.append(0.0, times[np.diff(times, append=np.inf) > LEAST_STEP])
+
+
+def _payments(swaps: Sequence[Swap]) -> _Events:
+    """Where the value jumps."""
+    return _Events.joined(
+        _Events(leg.payment, swap.notional * leg.accrual) for swap in swaps for leg in (swap.fixed, swap.floating)
+    )
+
+
+def _resets(trades: Sequence[Trade]) -> _Events:
+    """Where the value's volatility jumps: as a term rate is fixed, or an option is exercised."""
+    parts = []
+    for trade in trades:
+        swap = underlying(trade)
+        if not swap.floating.compounded:
+            parts.append(_Events(swap.floating.start, swap.notional * swap.floating.accrual))
+        if not isinstance(trade, Swap):
+            times = trade.exercise_times if isinstance(trade, Bermudan) else np.array([trade.expiry])
+            parts.append(_Events(times, np.full(times.size, swap.notional * swap.fixed.accrual.sum() / times.size)))
+    return _Events.joined(parts)
+
+
+def _largest(events: _Events) -> Vector:
+    times, which = np.unique(events.times.round(8), return_inverse=True)
+    if np.count_nonzero(times > 0.0) <= _MOST_EVENTS:
+        return events.times
+    sizes = np.bincount(which, events.sizes)
+    return np.asarray(events.times[sizes[which] * _MOST_EVENTS >= sizes.sum()])
+
+
+def _even_dates(swaps: Sequence[Swap], longest_step: float) -> Vector:
+    """Dates that take no account of events. The exposure starts as √t, so the first eight are even in that."""
+    lives = np.array([max(swap.fixed.payment.max(), swap.floating.payment.max(), 1e-3) for swap in swaps])
+    order = lives.argsort()
+    weights = np.cumsum((np.array([swap.notional for swap in swaps]) * lives**2)[order])
+    short_life = lives[order[weights.searchsorted(_SHORT_SHARE * weights[-1])]]
+    short_step = min(longest_step, short_life / _FEWEST_STEPS)
+    long_step = min(longest_step, lives.max() / _FEWEST_STEPS)
+    first = short_step * np.arange(8) ** 2 / 16.0
+    early = np.arange(4.0 * short_step, short_life - 0.5 * short_step, short_step)
+    return np.concatenate([first, early, np.arange(short_life, lives.max() + 1.5 * long_step, long_step)])
+
+
+def exposure_dates(trades: Iterable[Trade], dates_per_year: int = 4, collateral: Collateral | None = None) -> Vector:
+    """The default `times` of a `Cva`, in years, from today to the last payment of `trades`.
+
+    There are about `dates_per_year` and at least 40 in all, with more at the start. Payments, fixings of term rates and
+    exercises are among them: all if there are at most 130, and otherwise the large ones. Under `collateral`, so is the
+    end of the margin period that follows each fixing or exercise.
+    """
+    trades = checked_trades(trades)
+    checks.instance("collateral", collateral, Collateral, type(None))
+    swaps = [underlying(trade) for trade in trades]
+    even = _even_dates(swaps, 1.0 / checks.count("dates_per_year", dates_per_year, 1, 365))
+    payments, resets = _payments(swaps), _resets(trades)
+    horizon = max(payments.times.max(), 1e-3)
+    events = np.append(_largest(_Events.joined([payments, resets])), horizon)
+    if collateral and collateral.margin_period:
+        followed = np.append(0.0, np.intersect1d(events, resets.times)) + collateral.simulated_period
+        events = np.append(events, followed[followed < horizon])
+    events = distinct(events)
+    # Each gap between two events is cut into as many steps as the even dates have there.
+    clock = np.interp(events, even, np.arange(even.size))
+    counts = np.append(0, np.maximum(np.ceil(np.diff(clock) - 0.25), 1).cumsum()).astype(np.int64)
+    dates = np.interp(np.interp(np.arange(counts[-1] + 1), counts, clock), np.arange(even.size), even)
+    dates[counts] = events
+    return dates
