@@ -70,7 +70,8 @@ def test_the_command_prints_the_documented_keys_and_plots_a_sweep(tmp_path):
 
 
 @pytest.mark.parametrize("paper", PAPERS)
-def test_a_paper_is_set_beside_ours(paper):
+def test_a_paper_is_set_beside_ours(paper, monkeypatch):
+    monkeypatch.setattr("aad_bench.papers.cva.TIMED_PATHS", (1000,))
     result = aad("reproduce", paper)
     assert result.exit_code == 0
     assert "printed" in result.stdout

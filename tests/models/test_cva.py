@@ -7,6 +7,7 @@ import pytest
 import QuantLib as ql
 
 from aad_bench.cases import cva as thesis
+from aad_bench.papers.cva_tangent import tangent
 from aad_calibration import CdsQuotes, CurveQuotes, Fit, SwaptionQuotes, bootstrap, bootstrap_hazard, calibrate_g2
 from aad_models import (
     G2,
@@ -35,6 +36,7 @@ from aad_models import (
     greeks,
     price,
 )
+from aad_models.simulation.sampling import philox_draws
 from tests.helpers import assert_adjoint, assert_close, assert_quote_risk, assert_within_errors
 from tests.models.test_monte_carlo import TWO_CURVES
 
@@ -118,6 +120,16 @@ def test_backward_is_near_forward_on_the_same_paths(wrong_way):
     forward = price(model, thesis.adjustment(), MonteCarlo(10_000, antithetic=True))
     backward = price(model, thesis.adjustment("backward"), Regression(10_000, batches=1, degree=2, antithetic=True))
     assert backward.value == pytest.approx(forward.value, rel=5e-3)
+
+
+@negative_intensity
+def test_adjoints_equal_a_separate_programs_forward_mode():
+    model, normals = thesis.model([0.3, -0.2]), np.zeros((180, 256))
+    philox_draws(0, 0, 0, False)(normals, 256)
+    found = greeks(model, thesis.adjustment("backward"), Regression(256, batches=1, degree=2)).sensitivities
+    for name in found.keys() - {"recovery", "quantities"}:
+        expected = tangent(model.parameters(), normals.reshape(60, 3, -1), name, 0)
+        assert np.ravel(found[name])[0] == pytest.approx(expected, rel=1e-9), name
 
 
 class Survival:

@@ -38,11 +38,10 @@ ZERO_RATES = np.array([
 # fmt: on
 
 
-def model(wrong_way: ArrayLike = (0.0, 0.0), mean: float = 0.14, knots: int = 1) -> RatesAndCredit:
-    """Its model. The printed `mean` lets the intensity go negative."""
-    times = np.interp(
-        np.arange(1, PILLARS.size * knots + 1) / knots, np.arange(PILLARS.size + 1), np.append(0.0, PILLARS)
-    )
+def model(wrong_way: ArrayLike = (0.0, 0.0), mean: float = 0.14, knots: float = 1) -> RatesAndCredit:
+    """Its model, with `knots` nodes for each of its curve's. The printed `mean` lets the intensity go negative."""
+    places = np.linspace(0.0, PILLARS.size, round(PILLARS.size * knots) + 1)[1:]
+    times = np.interp(places, np.arange(PILLARS.size + 1), np.append(0.0, PILLARS))
     curve = ZeroCurve(times, np.interp(times, PILLARS, ZERO_RATES), interpolation="linear_zero")
     rates = G2(curve, np.array([0.058, 0.5493]), np.array([0.0093, 0.0138]), -0.7)
     return RatesAndCredit(

@@ -1,58 +1,191 @@
 """The thesis "Computing Sensitivities of CVA Using Adjoint Algorithmic Differentiation"."""
 
+import functools
+import time
+from collections.abc import Callable, Sequence
+
 import numpy as np
 
 from aad_bench.cases import cva
-from aad_bench.tables import say, show
-from aad_models import MonteCarlo, Regression, greeks
+from aad_bench.papers.comparison import compare
+from aad_bench.papers.cva_tangent import tangent
+from aad_bench.tables import figure, say, show
+from aad_kernels.arrays import Matrix, Vector
+from aad_models import Cva, MonteCarlo, Regression, Result, Sensitivities, Swap, bump, greeks, price
 from aad_models.errors import collected_warnings
+from aad_models.simulation.sampling import philox_draws
 
-# Its Tables 4.7 to 4.9 for 10,000 paths, with the two swapped correlations put right; and its Table 4.10.
-_BACKWARD = {
-    "CVA": 14226.85,
-    "zero rates, mean": 57370.66,
-    "rho12": 2038.2,
-    "rho13": 2765.14,
-    "rho23": 937.17,
-    "sigma": 1023295.6,
-    "eta": -68232.5,
-    "hazard rate": 142937.5,
+# The thesis's parameters, and where each is among our sensitivities.
+_PARAMETERS = {
+    "rho23": ("wrong_way", 1),
+    "rho12": ("correlation", 0),
+    "rho13": ("wrong_way", 0),
+    "sigma": ("vols", 0),
+    "eta": ("vols", 1),
+    "hazard rate": ("hazard", 0),
 }
-_FORWARD = {"CVA": 14181.95, "zero rates, mean": 55924.6}
+# Its first zero rate is today's, which our first node stands for too.
+_RATES = {"R1 + R2" if i == 0 else f"R{i + 2}": ("curve", i) for i in range(20)}
+
+# Table 4.4, one run of 1,000 paths; then, from Tables 4.7 to 4.9, the deviation of such a run, and the mean and the
+# deviation of runs of 10,000 paths. Those tables swap two correlations, which is put right here.
+_ONE_RUN = "14581.8 907.19 1752.2 2816.56 1080790 -92566.5 146525"
+_ONE_RUNS_DEVIATION = np.array([700.0, 172.5, 369.3, 217.6, 70222.6, 22330.5, 7455.1])
+_MEAN = "14226.8 937.17 2038.2 2765.14 1023296 -68232.5 142937 57370.7"
+_DEVIATION = np.array([217.9, 52.9, 111.5, 68.4, 22246.9, 6761.5, 2339.2, 1388.5])
+# Table 4.10: the mean and the deviation of runs of 1,000 paths of the forward algorithm.
+_FORWARD_MEAN = "14181.9 55924.6"
+_FORWARD_DEVIATION = np.array([463.4, 2806.4])
+# Each of those means is over so many runs.
+_RUNS = 1000
+
+# Table 4.5, as the relative gaps between its adjoints and its central differences with each step.
+# fmt: off
+_GAPS = {
+    1e-4: (
+        6e-4, 4e-4, 2e-5, 3e-4, 6e-4, 5e-4, 5e-5, 1e-3, 5e-4, 6e-4, 3e-4, 3e-4, 1e-3, 8e-3, 3e-4, 8e-3, 2e-4, 5e-3,
+        1e-4, 1e-1, 2e-4, 5e-6, 1e-4, 1e-4, 1e-3, 1e-7,
+    ),
+    1e-8: (
+        2e-7, 1e-7, 1e-7, 2e-7, 6e-8, 1e-7, 3e-8, 7e-8, 3e-8, 1e-7, 2e-8, 2e-8, 1e-8, 3e-7, 2e-8, 3e-7, 7e-9, 5e-8,
+        3e-9, 9e-10, 3e-8, 4e-8, 3e-7, 2e-10, 2e-9, 5e-10,
+    ),
+}
+# fmt: on
+# Table 4.6: the mean over the zero rates, and then the parameters.
+_FORWARD_MODE_GAPS = (5.7e-15, 7.6e-15, 5.7e-15, 3.6e-15, 2.8e-14, 1.1e-15, 3.4e-14)
+
+# Tables 4.11 and 4.12, in seconds: by paths, inputs and algorithm, the adjoint's time and that of bumping.
+_ONE_SWAP_TIMES: dict[tuple[int, int, cva.Algorithm], tuple[float, float]] = {
+    (1000, 37, "backward"): (0.7, 11),
+    (1000, 37, "forward"): (11, 81),
+    (1000, 67, "backward"): (0.7, 20),
+    (1000, 67, "forward"): (11, 152),
+    (10_000, 37, "backward"): (7, 114),
+    (10_000, 37, "forward"): (1879, 837),
+    (10_000, 67, "backward"): (7, 215),
+    (10_000, 67, "forward"): (1836, 1567),
+}
+_TEN_SWAP_TIMES: dict[tuple[int, int, cva.Algorithm], float] = {
+    (1000, 37, "backward"): 0.7,
+    (1000, 37, "forward"): 20,
+    (10_000, 37, "backward"): 7,
+    (10_000, 37, "forward"): 1916,
+}
+TIMED_PATHS = (1000, 10_000)
+# Our inputs that are not zero rates.
+_OTHER_INPUTS = 14
+
+
+def _figures(result: Result) -> tuple[Vector, Vector]:
+    """The CVA and its sensitivities to the parameters and to the mean zero rate, and then their standard errors."""
+    gradient = result.sensitivities.gradient
+    columns = [gradient[name][:, index] for name, index in _PARAMETERS.values()]
+    rows: Matrix = np.column_stack([*columns, gradient["curve"].mean(axis=1)])
+    return np.append(result.value, rows[0]), np.append(result.stderr, np.linalg.norm(rows[1:], axis=0))
+
+
+def _values() -> None:
+    """Tables 4.4 and 4.7 to 4.10."""
+    labels = ["CVA", *_PARAMETERS, "zero rates, mean"]
+    method = Regression(10_000, batches=16, degree=2, antithetic=True)
+    values, errors = _figures(greeks(cva.model(), cva.adjustment("backward"), method))
+    compare(
+        "Table 4.4, one run of 1,000 paths, to two of its printed deviations",
+        labels[:-1],
+        {"": (_ONE_RUN, values[:-1])},
+        2.0 * _ONE_RUNS_DEVIATION,
+    )
+    slack = 3.0 * np.hypot(errors, _DEVIATION / _RUNS**0.5)
+    compare("Tables 4.7 to 4.9, backward, to three standard errors", labels, {"mean": (_MEAN, values)}, slack)
+    values, errors = _figures(greeks(cva.model(), cva.adjustment(), MonteCarlo(160_000, antithetic=True)))
+    slack = 3.0 * np.hypot(errors[[0, -1]], _FORWARD_DEVIATION / _RUNS**0.5)
+    columns = {"mean": (_FORWARD_MEAN, values[[0, -1]])}
+    compare("Table 4.10, forward, to three standard errors", [labels[0], labels[-1]], columns, slack)
+
+
+def _entries(found: Sensitivities) -> Vector:
+    return np.array([np.ravel(found[name])[index] for name, index in (_RATES | _PARAMETERS).values()])
+
+
+def _show_gaps(title: str, labels: Sequence[str], columns: dict[str, tuple[Sequence[float], Vector]]) -> None:
+    """Gaps are rounding and chance, so a column differs if the mean of ours is over ten times that of the print."""
+    headings, cells, verdicts = [""], [[*labels, "mean"]], []
+    for name, (printed, ours) in columns.items():
+        headings += [f"{name}, printed", "ours"]
+        cells += [[f"{gap:.0e}" for gap in (*gaps, np.mean(gaps))] for gaps in (printed, ours)]
+        verdicts.append(f"{name} {'differs' if ours.mean() > 10.0 * np.mean(printed) else 'agrees'}")
+    show(f"{title}, to a factor of ten in the mean: {', '.join(verdicts)}", headings, zip(*cells, strict=True))
+
+
+def _derivatives() -> None:
+    """Tables 4.5 and 4.6."""
+    model, method = cva.model(), Regression(1000, batches=1, degree=2)
+    valuation = model, cva.adjustment("backward"), method
+    adjoints = _entries(greeks(*valuation).sensitivities)
+    entries = _RATES | _PARAMETERS
+    blocks = {name for name, _ in entries.values()}
+    columns: dict[str, tuple[Sequence[float], Vector]] = {
+        f"step {size:.0e}": (printed, np.abs(_entries(bump(*valuation, size=size, only=blocks)) / adjoints - 1.0))
+        for size, printed in _GAPS.items()
+    }
+    _show_gaps("Table 4.5, central differences against the adjoint", list(entries), columns)
+    normals = np.zeros((180, 1024))
+    philox_draws(method.seed, 0, 0, False)(normals, method.paths)
+    used = normals[:, : method.paths].reshape(60, 3, -1)
+    gaps = np.abs(np.array([tangent(model.parameters(), used, *entry) for entry in entries.values()]) / adjoints - 1.0)
+    columns = {"gap": (_FORWARD_MODE_GAPS, np.append(gaps[: len(_RATES)].mean(), gaps[len(_RATES) :]))}
+    _show_gaps("Table 4.6, forward mode against the adjoint", ["zero rates, mean", *_PARAMETERS], columns)
+
+
+def _seconds(run: Callable[[], object], turns: int = 3) -> float:
+    times = []
+    for _ in range(turns):
+        start = time.perf_counter()
+        run()
+        times.append(time.perf_counter() - start)
+    return min(times)
+
+
+def _times() -> None:
+    """Tables 4.11 and 4.12."""
+    curve = cva.model().curve
+    ten = [Swap.regular(0.0, years, 0.0, frequency=2) for years in range(1, 11)]
+    ten = [Swap(swap.fixed, swap.floating, swap.par_rate(curve), notional=1e6) for swap in ten]
+    one_swap, ten_swaps = [], []
+    for (paths, inputs, algorithm), (adjoint, bumping) in _ONE_SWAP_TIMES.items():
+        if paths not in TIMED_PATHS:
+            continue
+        model = cva.model(knots=(inputs - _OTHER_INPUTS) / cva.PILLARS.size)
+        product = cva.adjustment(algorithm)
+        method = MonteCarlo(paths) if algorithm == "forward" else Regression(paths, batches=1, degree=2)
+        price(model, product, method)
+        our_adjoint = _seconds(functools.partial(greeks, model, product, method))
+        our_bumping = _seconds(functools.partial(bump, model, product, method, central=False), 1)
+        label = f"{algorithm}, {paths:,} paths, {inputs} inputs"
+        times = adjoint, our_adjoint, bumping, our_bumping, bumping / adjoint, our_bumping / our_adjoint
+        one_swap.append([label, *map(figure, times)])
+        if printed := _TEN_SWAP_TIMES.get((paths, inputs, algorithm)):
+            ours = _seconds(functools.partial(greeks, model, Cva(ten, product.times, algorithm=algorithm), method))
+            ten_swaps.append([label, *map(figure, (printed, ours, printed / adjoint, ours / our_adjoint))])
+    headings = ["", "adjoint, printed", "ours", "bumping, printed", "ours", "ratio, printed", "ours"]
+    show("Table 4.11, seconds for one swap", headings, one_swap)
+    show(
+        "Table 4.12, seconds for ten swaps", ["", "adjoint, printed", "ours", "over one's, printed", "ours"], ten_swaps
+    )
 
 
 def main() -> None:
-    """Tables 4.7 to 4.10."""
+    """Tables 4.4 to 4.12."""
     say(str(__doc__))
-    runs: tuple[tuple[cva.Algorithm, MonteCarlo | Regression, dict[str, float]], ...] = (
-        ("backward", Regression(10_000, batches=16, degree=2, antithetic=True), _BACKWARD),
-        ("forward", MonteCarlo(160_000, antithetic=True), _FORWARD),
-    )
-    for algorithm, method, printed in runs:
-        with collected_warnings():
-            result = greeks(cva.model(), cva.adjustment(algorithm), method)
-        found = result.sensitivities.gradient
-        samples = [
-            found["curve"].mean(axis=1),
-            found["correlation"][:, 0],
-            *found["wrong_way"].T,
-            *found["vols"].T,
-            found["hazard"][:, 0],
-        ]
-        ours = [(result.value, result.stderr), *((each[0], np.linalg.norm(each[1:])) for each in samples)]
-        rows = [
-            [
-                name,
-                f"{printed[name]:,.0f}" if name in printed else "-",
-                f"{value:,.0f} ± {error:,.0f}",
-                f"{value / printed[name] - 1:+.0%}" if name in printed else "-",
-            ]
-            for name, (value, error) in zip(_BACKWARD, ours, strict=True)
-        ]
-        show(f"The {algorithm} algorithm: CVA, and its sensitivities", ["", "printed", "ours", "difference"], rows)
+    # Its mean intensity lets the intensity go negative, as the closing note says.
+    with collected_warnings():
+        _values()
+        _derivatives()
+        _times()
     say(
-        "Our figures differ from the thesis's by far more than sampling error, above all for the correlations. Its "
+        "Our means differ from the thesis's by far more than sampling error, above all for the correlations. Its "
         "formulas have misprints, and its set-up is not stated in full; we take a recovery of zero. Our figures agree "
         "with a semi-analytic value at zero correlation, and with differences of our own prices. Its mean intensity of "
-        "0.14 lets the intensity go negative."
+        "0.14 lets the intensity go negative. Its times are from another machine, so only their ratios can be compared."
     )
