@@ -5,8 +5,11 @@ from aad_calibration.fit import Fit
 from aad_calibration.g2 import calibrate_g2
 from aad_calibration.general import calibrate, calibrate_residuals
 from aad_calibration.hazard import CdsQuotes, bootstrap_hazard
+from aad_calibration.heston import calibrate_heston
+from aad_calibration.implied_vols import ImpliedVolQuotes
 from aad_calibration.intensity import CdsOptionQuotes, calibrate_drift, calibrate_intensity
 from aad_calibration.libor_market import calibrate_libor_market
+from aad_calibration.local_vol import calibrate_local_vol
 from aad_calibration.prices import MarketQuotes, PriceQuotes
 from aad_calibration.residuals import Residuals
 from aad_calibration.step_vols import bootstrap_vols, calibrate_hull_white
@@ -17,6 +20,7 @@ __all__ = [
     "CdsQuotes",
     "CurveQuotes",
     "Fit",
+    "ImpliedVolQuotes",
     "MarketQuotes",
     "PriceQuotes",
     "Residuals",
@@ -27,8 +31,10 @@ __all__ = [
     "calibrate",
     "calibrate_drift",
     "calibrate_g2",
+    "calibrate_heston",
     "calibrate_hull_white",
     "calibrate_intensity",
     "calibrate_libor_market",
+    "calibrate_local_vol",
     "calibrate_residuals",
 ]

@@ -3,21 +3,33 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aad_calibration.implicit import Equations, Link
-from aad_calibration.refinement import RefinedLink
+from aad_calibration.implicit import Equations
 from aad_kernels.arrays import Vector
 from aad_models import checks
 from aad_models.errors import InputError
-from aad_models.parameters import Parametric, merge_blocks, zero_gradient
+from aad_models.parameters import Block, Gradient, Parametric, merge_blocks, zero_gradient
 from aad_models.sensitivities import Sensitivities
 
 Model = TypeVar("Model", bound=Parametric, covariant=True)
 Other = TypeVar("Other", bound=Parametric)
+
+
+class Carrier(Protocol):
+    """The link of a fit, which takes risk from its `unknowns` to the other `blocks` that it depends on."""
+
+    @property
+    def unknowns(self) -> tuple[str, ...]: ...
+
+    @property
+    def blocks(self) -> dict[str, Block]: ...
+
+    def carry(self, gradient: Gradient) -> None:
+        """Replace the unknowns' rows by what they add to the other blocks."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +38,10 @@ class Stage:
 
     equations: Equations
     model: Parametric
-    make_link: Callable[[Any, Parametric], Link | RefinedLink]
+    make_link: Callable[[Any, Parametric], Carrier]
 
     @cached_property
-    def link(self) -> Link | RefinedLink:
+    def link(self) -> Carrier:
         return self.make_link(self.equations, self.model)
 
 

@@ -16,7 +16,7 @@ from aad_models.parameters import Gradient, Labels
 from aad_models.simulation.kernel_source import KernelSource
 from aad_models.simulation.paths import Paths
 from aad_models.simulation.prices import PricePaths
-from aad_models.simulation.stepping import step_times
+from aad_models.simulation.stepping import as_pinned, step_times
 
 if TYPE_CHECKING:
     from aad_models.simulation.method import Sampled
@@ -26,6 +26,14 @@ _BUCKETS_A_LEVEL = 32
 # The default steps: the fewest, and the most that one may change the volatility, as a fraction of itself.
 _FEWEST_STEPS = 32
 _VOL_CHANGE = 0.04
+# So many steps at each end have a deviation of at most a fifth of the distance between levels.
+_FINE_STEPS = 48
+_DEVIATIONS_A_LEVEL = 5.0
+# The default grid of the PDE.
+_NODES_A_LEVEL = 16
+_MOST_NODES = 3200
+_LEAST_HALF_CELL = 1e-12
+_LEAST_KINK = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,7 +75,43 @@ class LocalVol(Asset):
         return np.pad(np.diff(self.vols) / np.diff(self.log_levels), [(0, 0), (1, 1)])
 
     def _weights(self, x: Vector) -> Matrix:
-        return np.array([np.interp(x, self.log_levels, unit) for unit in np.eye(self.levels.size)])
+        """[level, node]: each level's share of σ, averaged over the cell around each of the nodes `x`.
+
+        Values at the nodes alone would give a level more or less vega as its kink fell on a node or between two.
+        """
+        half = max(0.5 * float(np.abs(np.diff(x)).min()), _LEAST_HALF_CELL)
+        gaps = np.diff(self.log_levels)[:, None]
+        # σ is the first level's, plus a ramp from each level to the next. A ramp is the difference of two hinges.
+        past = x - self.log_levels[:, None]
+        hinges = np.maximum(past, 0.0) + np.maximum(half - np.abs(past), 0.0) ** 2 / (4.0 * half)
+        ramps: Matrix = -np.diff(hinges, axis=0) / gaps
+        return np.asarray(-np.diff(ramps, axis=0, prepend=1.0, append=0.0))
+
+    def coarsest_spacing(self, horizon: float) -> float:
+        """A fit's risk turns on the small differences between the vegas of neighbouring levels, so each needs nodes."""
+        low, high = self.state_range(horizon, 5.5)
+        return max(self._kink_gap(horizon) / _NODES_A_LEVEL, (high - low) / _MOST_NODES)
+
+    def _kink_gap(self, time: float) -> float:
+        """The usual distance in log S between the kinks of σ just before `time`."""
+        kinks = self.log_levels[np.abs(np.diff(self.slopes[self.ends[:-1].searchsorted(time)])) > _LEAST_KINK]
+        return float(np.median(np.diff(kinks))) if kinks.size > 2 else np.inf
+
+    def _with_fine_ends(self, times: Vector) -> Vector:
+        """`times`, with steps at both ends that are short enough to tell one level from the next.
+
+        Vega is sharp in the price only there: near today at the spot, and near the last date at a strike.
+        """
+        for end, inward in ((times[0], 1.0), (times[-1], -1.0)):
+            vol = float(self.drift_and_vol(end + 1e-9 * inward, self.log_forwards(np.array([end])))[1][0, 0])
+            step = (self._kink_gap(end) / max(_DEVIATIONS_A_LEVEL * vol, 1e-6)) ** 2
+            more = end + inward * step * np.arange(1, _FINE_STEPS + 1)
+            more = more[(times[0] < more) & (more < times[-1])]
+            after = times.searchsorted(more)
+            times = np.union1d(
+                times, more[np.minimum(times[after] - more, more - times[after - 1]) > 0.5 * step + 1e-8]
+            )
+        return times
 
     def node_vols(self, times: Vector, x: Vector) -> Matrix:
         return (self.vols @ self._weights(x))[self.rows(times)]
@@ -107,6 +151,8 @@ class LocalVol(Asset):
 
     def simulate(self, dates: Vector, method: "Sampled") -> Paths:
         times = step_times(self, dates, method)
+        if method.steps is None:
+            times = as_pinned(self, method)._with_fine_ends(times)
         paths = PricePaths(self, method, times, 1)
         paths.set_prices(_LocalVolSource(self, method, times, dates).added_to(paths.program), logarithmic=True)
         return paths

@@ -87,6 +87,7 @@ class Extent:
         """
         timeline = self._timeline
         spacing = math.sqrt(_TOLERANCE / self._worst[0]) if self._worst[0] else math.inf
+        spacing = min(spacing, self._model.coarsest_spacing(timeline.horizon))
         if timeline.kinks.size and timeline.kinks[0] < 0.01 * timeline.horizon:
             spacing = min(spacing, 0.5 * self._deviation(timeline.kinks[0]))
         if timeline.knocks.size:

@@ -55,6 +55,10 @@ class PdeModel(Parametric, ABC):
         """
         return None
 
+    def coarsest_spacing(self, horizon: float) -> float:
+        """The widest spacing of nodes that resolves the coefficients, from which a default grid starts."""
+        return np.inf
+
     def knots(self) -> Vector:
         """Times at which the coefficients jump, and so intervals must end. By default, every `Piecewise` field's."""
         steps = [value for field in self.differentiable if isinstance(value := getattr(self, field), Piecewise)]

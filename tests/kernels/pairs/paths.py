@@ -1,6 +1,6 @@
 import numpy as np
 
-from aad_kernels.equity import heston
+from aad_kernels.equity import dupire, heston
 from aad_kernels.maths import cholesky as factorisation
 from aad_kernels.maths.lane_type import LANES
 from aad_kernels.paths import euler, local_vol, operations, program, shaped_sum, shapes, square_root
@@ -95,6 +95,27 @@ def local_vol_sweep(random, second_order):
     arguments |= {"observed": np.array([0, -1, 1, 2]), "z": random.normal(size=(3, N)), "out": np.empty((3, N))}
     arguments |= {"tape": np.empty(12 * N), "work": np.empty((local_vol.WORK_ROWS, LANES))}
     return Case(local_vol.local_vol_sweep, local_vol.local_vol_sweep_b, "offsets lines", "out", arguments, SMALL_STEP)
+
+
+@pair(dupire.dupire_steps_b)
+def dupire_steps(random, _):
+    nodes, levels = np.linspace(-1, 1, 9), np.array([-0.4, 0.1, 0.6])
+    fixed = nodes, np.pad(random.uniform(2, 4, (2, 7)), [(0, 0), (1, 1)]), np.full(3, 0.4), np.array([1, 0.5, 0.6])
+
+    def f(before, log_forwards, vols, history, after):
+        history[0] = before
+        dupire.dupire_steps(*fixed, log_forwards, levels, vols, history, np.empty((dupire.WORK_ROWS, 9)))
+        after[:] = history[-1]
+
+    def f_b(log_forwards, vols, history, after_b, before_b, log_forwards_b, vols_b):
+        seeds, scratch = after_b.reshape(9, 1).copy(), (np.empty((dupire.WORK_ROWS, 9)), np.empty((9, 1)))
+        adjoints = log_forwards_b.reshape(3, 1), vols_b.reshape(3, 1)
+        dupire.dupire_steps_b(*fixed, log_forwards, levels, vols, history, *scratch, seeds, *adjoints)
+        before_b += seeds[:, 0]
+
+    arguments = {"before": random.normal(size=9), "log_forwards": np.array([0.01, 0.03, 0.07])}
+    arguments |= {"vols": random.uniform(0.2, 0.8, 3), "history": np.empty((4, 9)), "after": np.empty(9)}
+    return Case(f, f_b, "before log_forwards vols", "after", arguments)
 
 
 @pair(heston.heston_minimum_b, variants=[0.02, 8.0])
