@@ -68,7 +68,7 @@ class CashFlows(NamedTuple):
         groups[order] = is_first.cumsum() - 1
 
         def amounts_b(seeds: Matrix, gradient: Gradient) -> None:
-            self.amounts_b(seeds[:, groups], gradient)
+            self.amounts_b(seeds.take(groups, axis=1), gradient)
 
         first = order[is_first]
         amounts = by_group(self.amounts[None], groups, first.size)[0]

@@ -9,6 +9,7 @@ from aad_kernels.arrays import Indices, Vector
 from aad_kernels.paths.operations import MULTIPLY
 from aad_models.cva.cash_flows import CashFlows
 from aad_models.cva.model import CreditPaths
+from aad_models.cva.nodes import FEW_FLOWS, on_nodes
 from aad_models.rates.swap import SAME_TIME
 from aad_models.simulation.paths import Portfolios
 
@@ -67,6 +68,12 @@ def _before(dates: Vector, times: Vector) -> Indices:
     return dates.searchsorted(times - SAME_TIME)
 
 
+def _groups(date: Indices, anchor: Indices) -> tuple[Indices, Indices, Indices]:
+    """The date, the anchor and the size of each run of equal pairs. Flows in order of time come in such runs."""
+    starts = np.flatnonzero(np.diff(date, prepend=-1) | np.diff(anchor, prepend=-1))
+    return date[starts], anchor[starts], np.diff(starts, append=date.size)
+
+
 class PathValues:
     """What `flows` are worth on the dates from `since` and before `until`. A flow that is paid on a date is gone then.
 
@@ -84,8 +91,7 @@ class PathValues:
         """Those that `grid` needs. The value of the flows whose times are to come may be given as `future`."""
         dates, times = grid.dates, grid.times
         if future is None:
-            stop = _before(dates, self._flows.times)
-            future = self._future(dates, self._flows, 0 * stop, stop)
+            future = self._all_future(dates)
         coupons = self._coupons
         running = self._running(dates, coupons, _before(dates, coupons.times), _before(dates, coupons.paid))
         views = Views.empty(grid)._replace(whole=joined(future, running))
@@ -97,6 +103,17 @@ class PathValues:
                 late=self._paid(times, lambda share: 2.0 * share - 1.0),
             )
         return views
+
+    def _all_future(self, dates: Vector) -> Parts:
+        """Many flows are first moved on to nodes within each step, so that the work is not flows times dates."""
+        flows = self._flows
+        stop = _before(dates, flows.times)
+        later = np.flatnonzero(stop)
+        stops, sizes = np.unique(stop[later], return_counts=True)
+        if later.size > 4 * dates.size:
+            flows, sizes = on_nodes(self._paths.rates, flows.chosen(later), sizes, dates[stops - 1])
+            stop = np.repeat(stops, sizes)
+        return self._future(dates, flows, 0 * stop, stop)
 
     def next_due(self, dates: Vector) -> Parts:
         """The flows whose times come by the following date, or at all after the last."""
@@ -130,6 +147,8 @@ class PathValues:
     def _values(self, steps: Indices, sizes: Indices, flows: CashFlows) -> Indices:
         """In today's money, the value on each of `steps` of the next `sizes` of `flows`."""
         paths = self._paths
+        if sizes.max() > FEW_FLOWS:
+            flows, sizes = on_nodes(paths.rates, flows, sizes, paths.times[steps])
         rows = paths.values(Portfolios(paths.times[steps], sizes, flows.times, flows.amounts, flows.amounts_b))
         return self._times(rows, paths.discounts[steps])
 
@@ -155,15 +174,17 @@ class PathValues:
     def _compounded(self, dates: Vector, date: Indices, anchor: Indices, flows: CashFlows) -> Parts:
         """A notional has grown with the bank account since its anchor, so in today's money it has hardly changed."""
         paths = self._paths
-        # The flows are in order of time, so those with one date and one anchor are next to each other.
-        pairs, sizes = np.unique(date * paths.times.size + anchor, return_counts=True)
-        which, anchors = np.divmod(pairs, paths.times.size)
+        which, anchors, sizes = _groups(date, anchor)
         growth = paths.growth_within_steps(anchors, paths.steps(dates[which]))
         return _parts(dates, which, self._times(self._values(anchors, sizes, flows), growth))
 
     def _fixed(self, dates: Vector, date: Indices, anchor: Indices, flows: CashFlows) -> Parts:
         """A notional that earns a term rate is worth P(anchor, start) / P(anchor, paid) · P(date, paid)."""
         paths = self._paths
+        if np.bincount(date).max() > FEW_FLOWS:
+            date, anchor, sizes = _groups(date, anchor)
+            flows, sizes = on_nodes(paths.rates, flows, sizes, paths.times[anchor], dates[date])
+            date, anchor = np.repeat([date, anchor], sizes, axis=1)
         which, sizes = np.unique(date, return_counts=True)
         seen = np.column_stack([paths.times[anchor], paths.times[anchor], dates[date]])
         due = np.column_stack([flows.times, flows.paid, flows.paid])
