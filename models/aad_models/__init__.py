@@ -7,6 +7,7 @@ from aad_models.credit.cds_option import CdsOption, CdsOptionBook, CdsOptionMark
 from aad_models.credit.copula import GaussianCopula
 from aad_models.credit.models import Credit, StochasticCredit
 from aad_models.curves import CurveSet, DiscountCurve, HazardCurve, ZeroCurve
+from aad_models.cva.adjustments import Dva, FundingBenefit, FundingCost
 from aad_models.cva.collateral import Collateral
 from aad_models.cva.cva import Cva
 from aad_models.cva.dates import exposure_dates
@@ -82,8 +83,11 @@ __all__ = [
     "Diffusion",
     "Digital",
     "DiscountCurve",
+    "Dva",
     "Exposure",
     "FlatPricer",
+    "FundingBenefit",
+    "FundingCost",
     "GaussianCopula",
     "Gradient",
     "HazardCurve",

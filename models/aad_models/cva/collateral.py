@@ -1,7 +1,7 @@
 """Collateral that follows a netting set's value, late and beyond thresholds."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +10,7 @@ from aad_kernels.arrays import Indices, Vector
 from aad_kernels.paths.operations import DIVIDE, MULTIPLY
 from aad_kernels.paths.shapes import POSITIVE
 from aad_models import checks
+from aad_models.errors import InputError
 from aad_models.parameters import Block, Gradient, Parametric
 from aad_models.simulation.program import Adjoints, Program
 
@@ -31,17 +32,31 @@ class Collateral(Parametric):
     Thresholds are amounts, or None if that side never posts. At default the collateral is that of `margin_period`
     years before, by default 14 days, or today's if that is later. A trade's payment within the margin period is taken
     as settled together with the margin call that it causes, so it leaves no spike.
+
+    minimum_transfer: the least amount that is called. As in Basel's rules for counterparty risk, it is added to each
+        threshold. That takes every call to fall short by the most that it can, so the CVA is an upper bound.
+    independent_amount: what we hold besides, whatever the value; negative if they hold ours. It is not segregated, so
+        whoever has posted it is exposed to it.
+
+    A margin period, minimum transfer or independent amount of zero has no sensitivity.
     """
 
     threshold: float | None = 0.0
     own_threshold: float | None = 0.0
     margin_period: float = 14 / 365
+    _: KW_ONLY
+    minimum_transfer: float = 0.0
+    independent_amount: float = 0.0
 
-    differentiable = ("threshold", "own_threshold", "margin_period")
+    differentiable = ("threshold", "own_threshold", "margin_period", "minimum_transfer", "independent_amount")
 
     def __post_init__(self) -> None:
         checks.settle(self, margin_period=checks.number("margin_period", self.margin_period, low=0.0, high=1.0))
         checks.settle(self, **{name: checks.number(name, getattr(self, name), low=0.0) for name in self._sides})
+        checks.settle(self, minimum_transfer=checks.number("minimum_transfer", self.minimum_transfer, low=0.0))
+        checks.settle(self, independent_amount=checks.number("independent_amount", self.independent_amount))
+        if self.minimum_transfer and not self._sides:
+            raise InputError("a minimum transfer has no effect when neither side posts; give a threshold")
 
     @property
     def _sides(self) -> dict[str, float]:
@@ -51,8 +66,7 @@ class Collateral(Parametric):
 
     def blocks(self) -> dict[str, Block]:
         # The exposure grows as the root of the margin period, so at zero it has no derivative.
-        names = [*self._sides, "margin_period"] if self.margin_period else self._sides
-        return {name: self._block(name) for name in names}
+        return {name: self._block(name) for name in self.differentiable if name in self._sides or getattr(self, name)}
 
     @property
     def simulated_period(self) -> float:
@@ -113,10 +127,19 @@ class Collateral(Parametric):
         for name, sign in self._sides.items():
 
             def threshold_b(adjoints: Adjoints, gradient: Gradient, name: str = name) -> None:
-                gradient[name][:, 0] -= adjoints.bias.sum(axis=1)
+                for each in (name, "minimum_transfer") if self.minimum_transfer else (name,):
+                    gradient[each][:, 0] -= adjoints.bias.sum(axis=1)
 
             # A hair more keeps a fully covered value on one side of zero, so that rounding picks no derivative.
-            bias = np.full(values.size, -getattr(self, name))
+            bias = np.full(values.size, -getattr(self, name) - self.minimum_transfer)
             posted = program.shaped(POSITIVE, nominal[:, None], sign * (1.0 - 1e-14), bias, 1.0, threshold_b)
             sources.append(program.binary(MULTIPLY, posted, discounts))
-        return program.linear(np.column_stack(sources), np.array([1.0, *(-sign for sign in self._sides.values())]))
+        left = program.linear(np.column_stack(sources), np.array([1.0, *(-sign for sign in self._sides.values())]))
+        if not self.independent_amount:
+            return left
+
+        def amount_b(adjoints: Adjoints, gradient: Gradient) -> None:
+            gradient["independent_amount"][:, 0] -= adjoints.loadings[..., 1].sum(axis=1)
+
+        loadings = np.array([1.0, -self.independent_amount])
+        return program.linear(np.column_stack([left, discounts]), loadings, 0.0, amount_b)

@@ -1,11 +1,12 @@
 """Exposure profiles, from the same paths as the adjustment and its sensitivities."""
 
 import functools
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from aad_kernels.arrays import Vector
+from aad_kernels.paths.operations import DIVIDE
 from aad_models import checks
 from aad_models.cva.cva import Cva, credit_paths
 from aad_models.cva.model import RatesAndCredit
@@ -15,10 +16,11 @@ from aad_models.valuation import Result, blocks_of, check_finite
 
 @dataclass(frozen=True, eq=False)
 class Exposure:
-    """The `result` for the adjustment, and profiles on its `times`. All are positive amounts, discounted to today.
+    """The `result` for the adjustment, and profiles on its `times`. All are positive amounts.
 
-    `ee` and `ene` are the expected positive and negative exposures after collateral, and `pfe` is a quantile of the
-    first. That is taken over at most about ten million paths times dates.
+    `ee` and `ene` are the expected positive and negative exposures after collateral, discounted to today, and `pfe` is
+    a quantile of the first. `undiscounted_ee` is `ee` over today's discount factor, and `undiscounted_pfe` is the
+    quantile in each date's own money. Quantiles are taken over at most about seven million paths times dates.
     """
 
     result: Result
@@ -27,6 +29,20 @@ class Exposure:
     ee_stderr: Vector
     ene: Vector
     pfe: Vector
+    undiscounted_ee: Vector = field(default_factory=lambda: np.empty(0))
+    undiscounted_pfe: Vector = field(default_factory=lambda: np.empty(0))
+
+    @property
+    def effective_ee(self) -> Vector:
+        """The highest `undiscounted_ee` up to each time, since trades that end are taken to be renewed."""
+        return np.maximum.accumulate(self.undiscounted_ee)
+
+    @property
+    def effective_epe(self) -> float:
+        """The mean of `effective_ee` over the first year, or up to the last time if that is sooner, by trapezoids."""
+        horizon = min(self.times[-1], 1.0)
+        times = np.append(self.times[self.times < horizon], horizon)
+        return float(np.trapezoid(np.interp(times, self.times, self.effective_ee), times) / horizon)
 
     @property
     def shares(self) -> Vector:
@@ -42,7 +58,8 @@ def _write(model: RatesAndCredit, cva: Cva, method: Sampled) -> Outputs:
     paths = credit_paths(method.simulate(model, cva.dates(model)))
     netting = cva.netting(paths)
     positive = netting.exposures(1.0)
-    watched = [*positive.on, *netting.exposures(-1.0).on]
+    undiscounted = paths.program.binary(DIVIDE, positive.on, paths.discounts[paths.steps(cva.times)])
+    watched = [*positive.on, *netting.exposures(-1.0).on, *undiscounted]
     return Outputs(paths.program, [cva.loss(paths, positive)], watched)
 
 
@@ -51,13 +68,17 @@ def exposure(model: RatesAndCredit, cva: Cva, method: Sampled, *, quantile: floa
     checks.instance("model", model, RatesAndCredit)
     checks.instance("cva", cva, Cva)
     checks.instance("method", method, Sampled)
-    quantile, count = checks.number("quantile", quantile, low=0.0, high=1.0), cva.times.size
+    quantile = checks.number("quantile", quantile, low=0.0, high=1.0)
     with np.errstate(all="ignore"):
         found = method.run(functools.partial(_write, model, cva), blocks_of(model, cva))
     check_finite(found.result)
-    pfe = np.quantile(found.samples[:count], quantile, axis=1)
-    # Today every path is the same, and batches differ only by the noise of their regressions.
-    pfe[0] = found.means[0]
-    return Exposure(
-        found.result, cva.times, found.means[:count], found.errors[:count], found.means[count : 2 * count], pfe
+    # Extrapolating over an exercise boundary can take a path a little below zero.
+    ee, ene, _ = np.split(np.maximum(found.means, 0.0), 3)
+    discounted, _, undiscounted = np.split(found.samples, 3)
+    pfe, undiscounted_pfe = (
+        np.maximum(np.quantile(each, quantile, axis=1), 0.0) for each in (discounted, undiscounted)
     )
+    # Today every path is the same, and batches differ only by the noise of their regressions.
+    pfe[0] = undiscounted_pfe[0] = ee[0]
+    undiscounted_ee = ee / model.curve.discounting.discount(cva.times)
+    return Exposure(found.result, cva.times, ee, found.errors[: ee.size], ene, pfe, undiscounted_ee, undiscounted_pfe)

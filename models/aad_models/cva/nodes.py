@@ -28,7 +28,7 @@ FEW_FLOWS = 24
 
 def _coefficients(count: int) -> Matrix:
     """[order, node]: from a function's values on so many nodes to its Chebyshev coefficients."""
-    transform: Matrix = chebvander(chebpts1(count), count - 1).T * (2.0 / count)
+    transform = np.asarray(chebvander(chebpts1(count), count - 1).T * (2.0 / count), np.float64)
     transform[0] *= 0.5
     return transform
 
@@ -135,7 +135,7 @@ def _moved(rates: G2, flows: CashFlows, times: Vector, paid: Vector, shares: _Sh
         values_b = [
             np.bincount(shares.flows, shares.weights * row[shares.nodes], old_df.size) for row in seeds / new_df
         ]
-        old_b = np.array(values_b) * old_df
+        old_b = np.array(values_b, np.float64) * old_df
         curve.log_discount_b(times, -seeds * amounts, gradient)
         curve.log_discount_b(flows.times, old_b * flows.amounts, gradient)
         flows.amounts_b(old_b, gradient)
