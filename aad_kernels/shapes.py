@@ -1,6 +1,12 @@
 """The checks with which a public pair starts. They run in compiled code, so a caller's own kernel gets them too."""
 
-from aad_kernels.arrays import Indices
+from collections.abc import Callable
+
+import numpy as np
+from numba import types
+from numba.extending import overload
+
+from aad_kernels.arrays import Indices, Vector
 from aad_kernels.jit import inline
 
 
@@ -12,6 +18,33 @@ def require(holds: bool, message: str) -> None:
     """
     if not holds:
         raise ValueError(message)
+
+
+def have_shape(shape: tuple[int, ...], *arrays: Vector) -> bool:
+    """Whether each of `arrays` has this shape, and holds float64. An output of integers would lose its fractions."""
+    return all(array.shape == shape and array.dtype == np.float64 for array in arrays)
+
+
+def _compile_have_shape(shape: object, *arrays: object) -> Callable[..., bool]:
+    """The types are settled as the caller is compiled, which leaves it a comparison for each axis."""
+    first = arrays[0]
+    if not (isinstance(first, types.Array) and first.dtype == types.float64):
+        return lambda shape, *arrays: False
+    if len(arrays) == 1:
+        return lambda shape, *arrays: arrays[0].shape == shape
+    return lambda shape, *arrays: arrays[0].shape == shape and have_shape(shape, *arrays[1:])
+
+
+overload(have_shape, strict=False)(_compile_have_shape)
+
+
+@inline
+def is_increasing(values: Vector) -> bool:
+    """Whether each value is above the one before. NaN is not."""
+    increasing = True
+    for i in range(values.size - 1):
+        increasing &= values[i] < values[i + 1]
+    return increasing
 
 
 @inline
