@@ -49,7 +49,7 @@ def bench(
         from aad_bench.tables import show_results
         from aad_models import checks
         from aad_models.errors import InputError
-        from aad_risk.extras import require
+        from aad_risk.support.extras import require
 
         names = cases or list(CASES)
         for name in names:

@@ -42,8 +42,8 @@ def show_sweep(sweep: str, results: Sequence[dict[str, Any]]) -> None:
 
 def plot_sweep(sweep: str, results: Sequence[dict[str, Any]], path: Path) -> None:
     """A panel for each case, as PNG or SVG."""
-    from aad_risk.canvas import canvas
-    from aad_risk.reports.files import whole_file
+    from aad_risk.output.files import whole_file
+    from aad_risk.plots.canvas import canvas
 
     cases = _by_case(results)
     picture, panels = canvas(f"Time against {sweep}", len(cases))

@@ -6,7 +6,7 @@ from typing import Any
 
 from rich.table import Table
 
-from aad_risk.reports.terminal import console_on
+from aad_risk.output.terminal import console_on
 
 
 def show(title: str, headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:

@@ -10,7 +10,7 @@ from aad_calibration.curves import ParRates, node_order
 from aad_calibration.fit import Fit, Stage, as_fit
 from aad_calibration.implicit import square_link
 from aad_calibration.newton import newton
-from aad_kernels.arrays import Vector
+from aad_kernels.arrays import Indices, Vector
 from aad_models import checks
 from aad_models.credit.cds import Cds, CdsBook, CdsLegs
 from aad_models.credit.models import Credit, checked_recovery, recovery_block
@@ -54,14 +54,15 @@ class CdsQuotes(Parametric):
         return (self.instruments.ids,) if field == "rates" else ()
 
 
-def _solved(curves: Curves, quotes: CdsQuotes, order: np.ndarray) -> tuple[ParRates, Credit]:
+def _solved(curves: Curves, quotes: CdsQuotes, order: Indices, rates: Vector | None = None) -> tuple[ParRates, Credit]:
     book = quotes.instruments
-    guess = HazardCurve(quotes.nodes[order], quotes.rates[order] / (1.0 - quotes.recovery), name=quotes.name)
+    rates = quotes.rates[order] / (1.0 - quotes.recovery) if rates is None else rates
+    guess = HazardCurve(quotes.nodes[order], rates, name=quotes.name)
     equations = ParRates(quotes, functools.partial(CdsLegs, book=book))
     return equations, newton(equations, Credit(curves, guess, quotes.recovery), 1e-13, "check those quotes")
 
 
-def _culprit(curves: Curves, quotes: CdsQuotes, order: np.ndarray) -> str:
+def _culprit(curves: Curves, quotes: CdsQuotes, order: Indices) -> str:
     """What is wrong with the first quote that cannot be fitted, given the shorter ones."""
     book = quotes.instruments
     for count in range(1, order.size + 1):
@@ -79,13 +80,16 @@ def _culprit(curves: Curves, quotes: CdsQuotes, order: np.ndarray) -> str:
     return f"{quotes.name} cannot be fitted; check its quotes"
 
 
-def bootstrap_hazard(curves: Fit[Curves] | Curves, quotes: CdsQuotes) -> Fit[Credit]:
-    """The piecewise flat hazard curve that reprices `quotes`. No hazard rate is capped, and none may be negative."""
+def bootstrap_hazard(curves: Fit[Curves] | Curves, quotes: CdsQuotes, *, guess: Vector | None = None) -> Fit[Credit]:
+    """The piecewise flat hazard curve that reprices `quotes`. No hazard rate is capped, and none may be negative.
+
+    `guess` is the hazard rates to start from, in the order of their nodes. Those of a nearby fit save iterations.
+    """
     earlier = as_fit(curves)
     checks.instance("the quotes", quotes, CdsQuotes)
     order = node_order(quotes.name, quotes.nodes, quotes.instruments.ids)
     try:
-        equations, credit = _solved(earlier.model, quotes, order)
+        equations, credit = _solved(earlier.model, quotes, order, guess)
         if credit.hazard.values.min() < -1e-12:
             raise CalibrationError
     except CalibrationError:

@@ -86,7 +86,7 @@ class _Strikes:
             self.distances = gaps / np.maximum(deviations, 1e-300)
             ratios = np.exp(gaps) if lognormal else 1.0
             self.values = np.where(moved, forwards + (shifted * np.expm1(gaps) if lognormal else gaps), own)
-            self._forward_slope = moved * ratios
+            self._forward_slope = np.where(moved, ratios, 0.0)
             self._deviation_slope = moved * limits * (shifted * ratios if lognormal else 1.0)
         if lognormal:
             self.normal_deviations = deviations * shifted * np.exp(0.5 * self.distances * deviations)

@@ -1,40 +1,40 @@
 """Market, trade and fixings files in; values and risk to every quote out."""
 
 import importlib
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from aad_risk.book import Book, read_book, risk
-    from aad_risk.conventions import CONVENTIONS, Convention
-    from aad_risk.counterparty.run import cva
-    from aad_risk.explaining import explain
-    from aad_risk.fixings import Fixings
-    from aad_risk.hedging import hedge
-    from aad_risk.jax_bridge import as_jax
-    from aad_risk.market import Market
-    from aad_risk.reading.fixings import read_fixings
-    from aad_risk.reading.market import read_market
-    from aad_risk.reports.cva import CvaReport
-    from aad_risk.reports.explain import ExplainReport
-    from aad_risk.reports.hedges import HedgeReport
-    from aad_risk.reports.risk import RiskReport
+    from aad_risk.analyses.book import Book, read_book, risk
+    from aad_risk.analyses.counterparty.report import CvaReport
+    from aad_risk.analyses.counterparty.run import cva
+    from aad_risk.analyses.explain_report import ExplainReport
+    from aad_risk.analyses.explaining import explain
+    from aad_risk.analyses.hedge_report import HedgeReport
+    from aad_risk.analyses.hedging import hedge
+    from aad_risk.analyses.jax_bridge import as_jax
+    from aad_risk.analyses.risk_report import RiskReport
+    from aad_risk.dates.conventions import CONVENTIONS, Convention
+    from aad_risk.market.fixings import Fixings
+    from aad_risk.market.fixings_reader import read_fixings
+    from aad_risk.market.market import Market
+    from aad_risk.market.reader import read_market
 
 # Names load on first use, so that `aad --help` waits for neither numba nor QuantLib.
 _HOMES = {
-    "book": "Book read_book risk",
-    "conventions": "CONVENTIONS Convention",
-    "counterparty.run": "cva",
-    "explaining": "explain",
-    "fixings": "Fixings",
-    "hedging": "hedge",
-    "jax_bridge": "as_jax",
-    "market": "Market",
-    "reading.fixings": "read_fixings",
-    "reading.market": "read_market",
-    "reports.cva": "CvaReport",
-    "reports.explain": "ExplainReport",
-    "reports.hedges": "HedgeReport",
-    "reports.risk": "RiskReport",
+    "analyses.book": "Book read_book risk",
+    "dates.conventions": "CONVENTIONS Convention",
+    "analyses.counterparty.run": "cva",
+    "analyses.explaining": "explain",
+    "market.fixings": "Fixings",
+    "analyses.hedging": "hedge",
+    "analyses.jax_bridge": "as_jax",
+    "market.market": "Market",
+    "market.fixings_reader": "read_fixings",
+    "market.reader": "read_market",
+    "analyses.counterparty.report": "CvaReport",
+    "analyses.explain_report": "ExplainReport",
+    "analyses.hedge_report": "HedgeReport",
+    "analyses.risk_report": "RiskReport",
 }
 
 __all__ = [
@@ -58,7 +58,7 @@ __all__ = [
 ]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     for module, names in _HOMES.items():
         if name in names.split():
             return getattr(importlib.import_module(f"{__name__}.{module}"), name)

@@ -1,5 +1,8 @@
 """The `aad` command."""
 
+import errno
+import os
+import sys
 from importlib import metadata
 from typing import Annotated
 
@@ -7,7 +10,11 @@ import typer
 
 from aad_risk.commands.cva import cva
 from aad_risk.commands.risk import explain, hedge, risk
+from aad_risk.commands.running import discard_output, tell
 from aad_risk.commands.warmup import warmup
+
+# How a write fails on a full, closed or broken device. Files report their own failures, with their names.
+_WRITE_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EBADF, errno.EIO)
 
 
 def _version(asked: bool) -> None:
@@ -43,4 +50,22 @@ def application() -> typer.Typer:
 
 def main() -> None:
     """Run the command line."""
-    application()(prog_name="aad")
+    # Arrow's own allocator reserves a gigabyte of addresses, which counts against a cap on memory.
+    os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+    if sys.stdout is None:
+        # It was closed before we started. Writing to this stand-in fails, where Python would drop the text.
+        sys.stdout = os.fdopen(os.open(os.devnull, os.O_RDONLY), "w")
+    try:
+        try:
+            application()(prog_name="aad")
+        finally:
+            sys.stdout.flush()
+    except BrokenPipeError:
+        discard_output()
+        sys.exit(141)
+    except OSError as error:
+        if error.errno not in _WRITE_ERRORS or error.filename:
+            raise
+        tell(f"error: cannot write to standard output: {error.strerror}")
+        discard_output()
+        sys.exit(2)

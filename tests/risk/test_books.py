@@ -1,12 +1,17 @@
 """Real snapshots, against QuantLib's values and bumped ladders."""
 
 import json
+from datetime import date
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from aad_calibration import CdsQuotes, bootstrap_hazard
+from aad_models import DiscountCurve, price
 from aad_risk import read_book, read_fixings, read_market, risk
+from aad_risk.dates.days import day_number
+from aad_risk.market.standard_cds import standard_contracts
 
 KEY = ["id", "curve", "instrument", "expiry", "tenor"]
 # Values as a fraction of the notional (of the value for a Bermudan), and ladders of the trade's largest entry.
@@ -74,3 +79,17 @@ def test_the_workbook_gives_the_risk_of_its_clean_copy(shared):
     )
     ours, clean = (risk(market, trades).ladders for market in (raw, shared / "markets/usd_sofr_2022-03-31.csv"))
     pd.testing.assert_frame_equal(ours, clean, rtol=1e-7, atol=1e-6)
+
+
+def test_markits_upfronts(shared):
+    published = json.loads((shared / "desk/cds_markit_2009-05-21.json").read_text())
+    today, *days = (day_number(date.fromisoformat(day)) for day in published["discount_factors"])
+    curve = DiscountCurve((np.array(days) - today) / 365, list(published["discount_factors"].values())[1:])
+    assert len(published["contracts"]) == 20
+    for contract in published["contracts"]:
+        ends = np.full(2, day_number(date.fromisoformat(contract["end"])))
+        rates = np.array([contract["quoted_spread"], published["coupon"]])
+        quoted, traded = standard_contracts(today, 0 * ends, ends, rates, np.full(2, 1e7)).each()
+        credit = bootstrap_hazard(curve, CdsQuotes([quoted], recovery=contract["recovery"])).model
+        upfront = price(credit, traded).value / curve.discount(traded.settlement) + 1e7 * traded.rate * traded.accrued
+        assert upfront == pytest.approx(contract["upfront"], abs=0.01)

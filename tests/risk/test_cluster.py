@@ -2,13 +2,14 @@
 
 import socket
 import threading
+import time
 from dataclasses import replace
 
 import numpy as np
 import pytest
 from distributed import Client, LocalCluster
 
-from aad_models import MonteCarlo, Regression, greeks
+from aad_models import AadError, MonteCarlo, Regression, greeks, remote
 from aad_risk import cva, read_book
 from tests.models.test_monte_carlo import CASES
 from tests.models.test_regression import BERMUDAN, HULL_WHITE
@@ -29,9 +30,9 @@ def client():
         yield client
 
 
-@pytest.mark.parametrize("command", ["risk", "cva"])
+@pytest.mark.parametrize("command", ["risk --gamma", "cva"])
 def test_a_command_prints_the_same_bytes(client, command):
-    arguments = command, MARKET, TRADES, "--fixings", FIXINGS, "--format", "json"
+    arguments = *command.split(), MARKET, TRADES, "--fixings", FIXINGS, "--format", "json"
     assert aad(*arguments, "--scheduler", client.scheduler.address).stdout == aad(*arguments).stdout != ""
 
 
@@ -72,6 +73,22 @@ def test_a_worker_may_die_in_mid_run(client):
         watcher.join()
     assert killed
     assert np.array_equal(report.per_bp, book.risk().per_bp)
+
+
+def test_a_run_ends_when_all_its_workers_have_left(monkeypatch):
+    monkeypatch.setattr(remote, "WORKER_SECONDS", 1.0)
+    options = {
+        "n_workers": 1,
+        "processes": False,
+        "protocol": "tcp://",
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+    }
+    cluster = LocalCluster(**options, threads_per_worker=1, silence_logs=50)
+    with cluster, Client(cluster, set_as_default=False) as own:
+        threading.Timer(0.3, cluster.scale, [0]).start()
+        with pytest.raises(AadError, match="has had no workers for 1 seconds"):
+            remote.mapped(time.sleep, [0.1] * 200, own)
 
 
 def test_an_unreachable_scheduler_is_named():

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from aad_models import InputError, Swaption, SwaptionMarket, price
+from aad_models import AadWarning, InputError, Swaption, SwaptionMarket, price
 from aad_risk import cva, read_book, risk
 from tests.risk.desk import EXAMPLES, FIXINGS, MARKET, TRADES, quotes, table, trades
 from tests.risk.test_cli import aad
@@ -97,7 +97,8 @@ def test_two_curves_and_seasoned_swaps(shared):
     swaps = table(files[0]).query("type == 'swap'")
     today = cva(market, swaps, files[1], paths=640).exposure.iloc[0]
     assert today.ee - today.ene == pytest.approx(risk(market, swaps, files[1]).pv.sum())
-    assert {"ois", "swap", "fra", "cds"} <= set(cva(market, *files, paths=1600).risk.instrument)
+    with pytest.warns(AadWarning, match="above the swaption quotes"):
+        assert {"ois", "swap", "fra", "cds"} <= set(cva(market, *files, paths=1600).risk.instrument)
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import cProfile
 import datetime
+import json
 import pstats
 import tracemalloc
 
@@ -11,6 +12,7 @@ import pytest
 from aad_models import AadWarning, CalibrationError, InputError
 from aad_risk import Convention, read_book, read_market, risk
 from tests.risk.desk import FIXINGS, MARKET, quotes, table, trades
+from tests.risk.test_cli import aad
 
 SEASONED = trades({"start": "2026-05-15", "end": "2027-05-17"})
 
@@ -88,7 +90,7 @@ def test_a_convention_of_ones_own_and_two_currencies():
 
 
 def test_a_future_has_risk_to_its_rate_and_takes_convexity():
-    swap = trades({"start": "2026-06-17", "end": "2026-09-17"})
+    swap = trades({"start": "2026-06-17", "end": "2026-09-16"})
     plain, convex = (risk(quotes(["future 2026-06-17 3M 96.5"]).assign(convexity=bp), swap) for bp in (0, 1))
     assert plain.per_bp[0, 0] > 0
     assert plain.pv - convex.pv == pytest.approx(plain.per_bp[0], rel=1e-3)
@@ -120,3 +122,20 @@ def test_a_book_takes_new_quotes_only_of_its_day():
     assert (moved.pv - book.price().pv) * 100 == pytest.approx(book.risk().per_bp.sum(), rel=1e-4)
     with pytest.raises(InputError, match="resolved on 2026-06-15"):
         book.risk(read_market(quotes(["ois - 5Y 3%"], "2026-06-16")))
+
+
+def test_conventions_come_from_a_file_too(tmp_path):
+    (path := tmp_path / "own.toml").write_text(
+        '[JPY-TONA]\ncurrency = "JPY"\ncalendar = "Japan"\n[USD-SOFR]\npayment_lag = 0\n'
+    )
+    conventions = read_market(MARKET, conventions=path).instruments.conventions
+    assert conventions["JPY-TONA"] == Convention(currency="JPY", calendar="Japan")
+    assert conventions["USD-SOFR"] == Convention(currency="USD", calendar="US-SOFR")
+    quotes(["ois - 5Y 1%"], curve="JPY-TONA").to_csv(market := tmp_path / "market.csv")
+    trades({"curve": "TONA", "rate": "1%"}).to_csv(book := tmp_path / "trades.csv")
+    (trade,) = json.loads(aad("risk", market, book, "--conventions", path, "--format", "json").stdout)["trades"]
+    assert (trade["currency"], round(trade["pv"], 6)) == ("JPY", 0)
+    for text, cause in [("[A]\ncurrency = 'X'", r"\[A\]: it lacks calendar"), ("[USD-SOFR]\nlag = 1", "not 'lag'")]:
+        path.write_text(text)
+        with pytest.raises(InputError, match=cause):
+            read_market(MARKET, conventions=path)

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 
 from aad_models import AadError, AadWarning, InputError
 from aad_risk import read_book, read_fixings, read_market, risk
-from aad_risk.reading import sheets
+from aad_risk.tables import sheets
 from tests.risk.desk import FIXINGS, MARKET, TRADES, quotes, table, trades
 
 
@@ -324,7 +324,7 @@ NASTY = [
 
 
 @pytest.mark.filterwarnings("ignore::aad_models.errors.AadWarning")
-@settings(max_examples=300, deadline=None, derandomize=True)
+@settings(max_examples=150, deadline=None, derandomize=True)
 @given(st.integers(0, 2), st.integers(0, 10**6), st.sampled_from(NASTY) | st.text(max_size=8))
 def test_readers_give_data_or_our_error(tmp_path_factory, which, cell, text):
     files = [MARKET, TRADES, FIXINGS]

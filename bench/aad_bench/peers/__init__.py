@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import Any
 
 from aad_bench.case import Peer
-from aad_risk.extras import require
+from aad_risk.support.extras import require
 
 
 def peer(module: str, function: str, *arguments: Any) -> Callable[[], Peer]:

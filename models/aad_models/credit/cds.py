@@ -1,9 +1,10 @@
 """Credit default swaps, as in the ISDA standard model."""
 
+import copy
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any, Literal, NamedTuple
+from typing import Literal, NamedTuple, Self, TypedDict, Unpack
 
 import numpy as np
 
@@ -14,11 +15,20 @@ from aad_models import checks
 from aad_models.credit.flows import Contingent, at_default, joined, on_survival
 from aad_models.credit.models import Credit
 from aad_models.errors import InputError
-from aad_models.parameters import Gradient
+from aad_models.parameters import Gradient, Labels, Parametric
 from aad_models.pde.flow_claim import ALWAYS, FlowClaim, FlowTerms
 from aad_models.rates.swap import SAME_TIME, Leg, regular_dates
 from aad_models.rates.swap_book import offsets_and_owners, row_labels
 from aad_models.valuation import ClosedForm
+
+
+class _CdsTerms(TypedDict, total=False):
+    side: Literal["buy", "sell"]
+    notional: float
+    accrues: bool
+    accrual_bias: float
+    accrued: float
+    settlement: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +65,7 @@ class Cds:
             raise InputError("the periods of a CDS must follow each other with no gap, and end after today")
 
     @classmethod
-    def regular(cls, start: float, end: float, rate: float, *, frequency: int = 4, **terms: Any) -> "Cds":
+    def regular(cls, start: float, end: float, rate: float, *, frequency: int = 4, **terms: Unpack[_CdsTerms]) -> "Cds":
         """A contract with `frequency` equal periods a year and no calendar. `terms` are the keywords of `Cds`."""
         dates = regular_dates(start, end, frequency)
         return cls(Leg(dates[:-1], dates[1:]), rate, **terms)
@@ -84,10 +94,10 @@ class Cds:
         """The contract alone in a book, which is what the kernels take."""
         return CdsBook([self])
 
-    def closed_form(self, model: Any) -> ClosedForm:
+    def closed_form(self, model: Parametric) -> ClosedForm:
         return self.book.closed_form(model)._replace(rows=None)
 
-    def claim(self, model: Any) -> FlowClaim:
+    def claim(self, model: Parametric) -> FlowClaim:
         return self.flows.claim(model, FlowTerms(self.flows.times, np.full(self.flows.times.size, ALWAYS), np.empty(0)))
 
     def par_rate(self, model: Credit) -> float:
@@ -104,39 +114,88 @@ class _Pieces(NamedTuple):
     owner: Indices
 
 
-class CdsBook:
-    """Default swaps on one credit. `price` and `greeks` give a value and a ladder for each, in one pass."""
+class Premiums(NamedTuple):
+    """The premium legs of many contracts, end to end: contract c owns the periods from offsets[c] to offsets[c + 1]."""
 
-    def __init__(self, contracts: Iterable[Cds], ids: Iterable[Any] | None = None) -> None:
-        self.contracts = checks.items("the contracts", contracts)
-        self.ids = row_labels(ids, self.contracts)
-        for contract in self.contracts:
-            checks.instance("each trade of a CdsBook", contract, Cds)
-        self.rate, self.position, self.accrued, self.settlement = np.array(
-            [(cds.rate, cds.position, cds.accrued, cds.settlement) for cds in self.contracts]
-        ).T.copy()
-        self.offsets, self.owner = offsets_and_owners([cds.premium.end.size for cds in self.contracts])
-        self.end, self.payment, self.accrual = (
-            np.concatenate([getattr(cds.premium, name) for cds in self.contracts])
-            for name in ("end", "payment", "accrual")
-        )
+    offsets: Indices
+    start: Vector
+    end: Vector
+    payment: Vector
+    accrual: Vector
+
+
+class CdsColumns:
+    """Default swaps on one credit, as columns that need no checks. An argument is that of `Cds`, for each."""
+
+    def __init__(
+        self,
+        premiums: Premiums,
+        rate: Vector,
+        position: Vector,
+        *,
+        accrues: Vector,
+        accrual_bias: Vector,
+        accrued: Vector,
+        settlement: Vector,
+        ids: Labels | None = None,
+    ) -> None:
+        self.ids = range(rate.size) if ids is None else ids
+        self.offsets, self.start, self.end, self.payment, self.accrual = premiums
+        self.owner = offsets_and_owners(np.diff(self.offsets))[1]
+        self.rate = rate
+        self.position = position
+        self.accrues = accrues
+        self.accrual_bias = accrual_bias
+        self.accrued = accrued
+        self.settlement = settlement
         self._cut: tuple[bytes, _Pieces] | None = None
+
+    def struck_at(self, rate: Vector) -> Self:
+        """The same contracts with other coupons."""
+        struck = copy.copy(self)
+        struck.rate = rate
+        return struck
+
+    def each(self) -> list[Cds]:
+        """The contracts as objects."""
+        periods = map(slice, self.offsets[:-1], self.offsets[1:])
+        return [
+            Cds(
+                Leg(self.start[own], self.end[own], self.payment[own], self.accrual[own]),
+                self.rate[c],
+                side="buy" if self.position[c] > 0.0 else "sell",
+                notional=abs(self.position[c]),
+                accrues=bool(self.accrues[c]),
+                accrual_bias=self.accrual_bias[c],
+                accrued=self.accrued[c],
+                settlement=self.settlement[c],
+            )
+            for c, own in enumerate(periods)
+        ]
 
     def pieces(self, nodes: Vector) -> _Pieces:
         """The pieces between these nodes. The latest are kept, since a fit moves no node."""
         cut = self._cut
         if cut is None or cut[0] != nodes.tobytes():
-            times, accrued = [], []
-            for cds in self.contracts:
-                first, ends = max(cds.premium.start[0], 0.0), cds.premium.end
-                dates = np.union1d(np.append(first, ends), nodes[(nodes > first) & (nodes < ends[-1])])
-                times.append(np.array([dates[:-1], dates[1:]]))
-                accrued.append(cds.accrued_by(times[-1], np.searchsorted(ends, dates[1:])))
-            owners = offsets_and_owners([each.shape[1] for each in times])
-            cut = self._cut = nodes.tobytes(), _Pieces(np.hstack(times), np.hstack(accrued), *owners)
+            cut = self._cut = nodes.tobytes(), self._pieces(np.unique(nodes))
         return cut[1]
 
-    def closed_form(self, model: Any) -> ClosedForm:
+    def _pieces(self, nodes: Vector) -> _Pieces:
+        starts = np.roll(self.end, 1)
+        starts[self.offsets[:-1]] = np.maximum(self.start[self.offsets[:-1]], 0.0)
+        first_inside = nodes.searchsorted(starts, side="right")
+        offsets, period = offsets_and_owners(nodes.searchsorted(self.end) - first_inside + 1)
+        # Each piece ends on the next node, but for the last of its period.
+        ends = nodes.take(np.arange(period.size) + (first_inside - offsets[:-1])[period], mode="clip")
+        ends[offsets[1:] - 1] = self.end
+        times = np.array([np.roll(ends, 1), ends])
+        times[0, offsets[:-1]] = starts
+        owner = self.owner[period]
+        pace = self.accrues[self.owner] * self.accrual / (self.end - self.start)
+        accrued = pace[period] * (times - self.start[period] + self.accrual_bias[owner])
+        return _Pieces(times, accrued, offsets[self.offsets], owner)
+
+    def closed_form(self, model: Parametric) -> ClosedForm:
         """value = position (protection - rate · annuity)"""
         valued = CdsLegs(model, self)
 
@@ -146,10 +205,33 @@ class CdsBook:
         return ClosedForm(self.position * (valued.floating - self.rate * valued.annuity), reverse, self.ids)
 
 
+class CdsBook(CdsColumns):
+    """`contracts` on one credit, named by `ids`. `price` and `greeks` give each a value and a ladder, in one pass."""
+
+    def __init__(self, contracts: Iterable[Cds], ids: Iterable[object] | None = None) -> None:
+        self.contracts: tuple[Cds, ...] = checks.items("the contracts", contracts)
+        labels = row_labels(ids, self.contracts)
+        for contract in self.contracts:
+            checks.instance("each trade of a CdsBook", contract, Cds)
+        legs = [cds.premium for cds in self.contracts]
+        offsets = offsets_and_owners([leg.end.size for leg in legs])[0]
+        columns = zip(*((leg.start, leg.end, leg.payment, leg.accrual) for leg in legs), strict=True)
+        super().__init__(
+            Premiums(offsets, *map(np.concatenate, columns)),
+            np.array([cds.rate for cds in self.contracts]),
+            np.array([cds.position for cds in self.contracts]),
+            accrues=np.array([cds.accrues for cds in self.contracts], float),
+            accrual_bias=np.array([cds.accrual_bias for cds in self.contracts]),
+            accrued=np.array([cds.accrued for cds in self.contracts]),
+            settlement=np.array([cds.settlement for cds in self.contracts]),
+            ids=labels,
+        )
+
+
 class CdsLegs:
     """Per unit notional: the risky `annuity` with accrual on default, the protection as `floating`, and `par_rate`."""
 
-    def __init__(self, credit: Credit, book: CdsBook) -> None:
+    def __init__(self, credit: Parametric, book: CdsColumns) -> None:
         if not isinstance(credit, Credit):
             raise InputError(f"a CDS has a closed form under a Credit, not under a {type(credit).__name__}")
         self._credit, self._book = credit, book

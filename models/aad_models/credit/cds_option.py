@@ -3,20 +3,19 @@
 from collections.abc import Iterable
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from aad_kernels.arrays import Vector
 from aad_models import checks
-from aad_models.credit.cds import Cds, CdsBook, CdsLegs
+from aad_models.credit.cds import Cds, CdsBook, CdsColumns, CdsLegs
 from aad_models.credit.models import Credit
 from aad_models.errors import InputError
-from aad_models.parameters import Parametric
+from aad_models.parameters import Gradient, Labels, Parametric
 from aad_models.pde.flow_claim import FlowClaim, FlowTerms
-from aad_models.rates.swap import whole_months
 from aad_models.rates.swap_book import row_labels
 from aad_models.rates.swaption import Position, position_sign
+from aad_models.rates.swaption_columns import in_whole_months
 from aad_models.rates.swaption_market import BlackSwaptions, Vols
 from aad_models.valuation import ClosedForm
 
@@ -50,31 +49,44 @@ class CdsOption:
         times = self.cds.flows.times
         return FlowTerms(times, np.zeros(times.size, np.int64), np.array([self.expiry]), position_sign(self.position))
 
-    def closed_form(self, model: Any) -> ClosedForm:
+    def closed_form(self, model: Parametric) -> ClosedForm:
         return self.book.closed_form(model)._replace(rows=None)
 
-    def claim(self, model: Any) -> FlowClaim:
+    def claim(self, model: Parametric) -> FlowClaim:
         return self.cds.flows.claim(model, self._terms)
 
 
-class CdsOptionBook:
-    """Options on one credit. `price` and `greeks` give a value and a ladder for each, in one pass."""
+class CdsOptionColumns:
+    """Options that expire when their `swaps` start, with a `sign` of 1 if long and -1 if short."""
 
-    def __init__(self, options: Iterable[CdsOption], ids: Iterable[Any] | None = None) -> None:
-        self.options = checks.items("the options", options)
-        self.ids = row_labels(ids, self.options)
-        for option in self.options:
-            checks.instance("each trade of a CdsOptionBook", option, CdsOption)
-        self.swaps = CdsBook(option.cds for option in self.options)
-        self.expiry = np.array([option.expiry for option in self.options])
-        self.tenor = np.array([whole_months(option.cds.premium.end[-1] - option.expiry) for option in self.options])
-        self.sign = np.array([position_sign(option.position) for option in self.options])
+    def __init__(self, swaps: CdsColumns, sign: Vector, ids: Labels | None = None) -> None:
+        self.swaps = swaps
+        self.sign = sign
+        self.ids = swaps.ids if ids is None else ids
+        self.expiry = swaps.start[swaps.offsets[:-1]]
+        self.tenor = in_whole_months(swaps.end[swaps.offsets[1:] - 1] - self.expiry)
 
-    def closed_form(self, model: Any) -> ClosedForm:
+    def closed_form(self, model: Parametric) -> ClosedForm:
         if not isinstance(model, CdsOptionMarket):
             raise InputError(f"a CDS option has a closed form under a CdsOptionMarket, not a {type(model).__name__}")
         valued = model.options(self)
-        return ClosedForm(self.sign * valued.value, lambda gradient: valued.reverse(self.sign, gradient), self.ids)  # type: ignore[arg-type]
+
+        def reverse(gradient: Gradient) -> None:
+            valued.reverse(self.sign, gradient)
+
+        return ClosedForm(self.sign * valued.value, reverse, self.ids)
+
+
+class CdsOptionBook(CdsOptionColumns):
+    """`options` on one credit, named by `ids`. `price` and `greeks` give a value and a ladder for each, in one pass."""
+
+    def __init__(self, options: Iterable[CdsOption], ids: Iterable[object] | None = None) -> None:
+        self.options: tuple[CdsOption, ...] = checks.items("the options", options)
+        labels = row_labels(ids, self.options)
+        for option in self.options:
+            checks.instance("each trade of a CdsOptionBook", option, CdsOption)
+        signs = np.array([position_sign(option.position) for option in self.options])
+        super().__init__(CdsBook(option.cds for option in self.options), signs, labels)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,6 +100,6 @@ class CdsOptionMarket(Parametric):
         checks.instance("credit", self.credit, Credit)
         checks.instance("vols", self.vols, Vols)
 
-    def options(self, book: CdsOptionBook, forwards: Vector | None = None) -> BlackSwaptions:
+    def options(self, book: CdsOptionColumns, forwards: Vector | None = None) -> BlackSwaptions:
         """Value long positions in `book`, at the credit's forward spreads or at these."""
         return BlackSwaptions(self.vols, CdsLegs(self.credit, book.swaps), book, book.swaps.rate, forwards)

@@ -86,10 +86,21 @@ class Leg:
         checks.flags(self, "compounded")
 
     @classmethod
-    def trusted(cls, start: Vector, end: Vector, payment: Vector, accrual: Vector, compounded: bool) -> "Leg":
-        """A leg from a schedule generator, whose arrays need no checks. Those would be most of a large book's load."""
-        leg, unfixed = object.__new__(cls), {"growth": np.ones(start.size), "known_until": start.copy()}
-        checks.settle(leg, start=start, end=end, payment=payment, accrual=accrual, compounded=compounded, **unfixed)
+    def trusted(cls, periods: Periods, own: slice, compounded: bool) -> "Leg":
+        """One leg out of a schedule generator's, whose arrays need no checks."""
+        if periods.notional is not None or periods.spread is not None:
+            raise InputError("a Leg has no notional or spread for each period; value these swaps as columns")
+        leg = object.__new__(cls)
+        checks.settle(
+            leg,
+            start=periods.start[own],
+            end=periods.end[own],
+            payment=periods.payment[own],
+            accrual=periods.accrual[own],
+            growth=periods.growth[own],
+            known_until=periods.known_until[own],
+            compounded=compounded,
+        )
         return leg
 
     def after(self, time: float) -> "Leg":
@@ -194,7 +205,7 @@ class Swap:
 
 def _periods(legs: Sequence[Leg]) -> Periods:
     offsets = offsets_and_owners([leg.start.size for leg in legs])[0]
-    columns = zip(*((leg.end, leg.payment, leg.accrual, leg.growth, leg.known_until) for leg in legs), strict=True)
+    columns = zip(*((x.start, x.end, x.payment, x.accrual, x.growth, x.known_until) for x in legs), strict=True)
     return Periods(offsets, *map(np.concatenate, columns))
 
 

@@ -41,6 +41,7 @@ class Periods(NamedTuple):
     """
 
     offsets: Indices
+    start: Vector
     end: Vector
     payment: Vector
     accrual: Vector

@@ -28,7 +28,7 @@ def cva(
 ) -> None:
     """Each counterparty's CVA, its exposure and its risk."""
     with running():
-        from aad_risk.counterparty.run import book_cva
+        from aad_risk.analyses.counterparty.run import book_cva
 
         book = load_book(files, market, trades, settings)
         with cluster(scheduler) as client, progress("paths") as advance:

@@ -5,7 +5,7 @@ import inspect
 from collections.abc import Callable
 from enum import StrEnum
 from pathlib import Path
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, NamedTuple
 
 from typer import Argument, Option
 
@@ -21,8 +21,8 @@ class VolType(StrEnum):
     black = "black"
 
 
-MarketFile = Annotated[Path, Argument(metavar="MARKET", help="Quotes, as CSV, TSV or xlsx.", readable=False)]
-TradesFile = Annotated[Path, Argument(metavar="TRADES", help="Trades, as CSV, TSV or xlsx.", readable=False)]
+MarketFile = Annotated[Path, Argument(metavar="MARKET", help="Quotes, as CSV, TSV, xlsx or Parquet.", readable=False)]
+TradesFile = Annotated[Path, Argument(metavar="TRADES", help="Trades, as CSV, TSV, xlsx or Parquet.", readable=False)]
 Reversion = Annotated[float, Option(metavar="A", help="Hull-White mean reversion of Bermudans, as a decimal.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Share the work out over this Dask cluster.")]
 
@@ -36,9 +36,9 @@ class Files(NamedTuple):
     output_format: Annotated[
         Format | None, Option("--format", help="By default a table, or what the extension of --out names.")
     ] = None
-    out: Annotated[Path | None, Option(metavar="PATH", help="Write to a .csv, .json, .xlsx, .html or .txt file.")] = (
-        None
-    )
+    out: Annotated[
+        Path | None, Option(metavar="PATH", help="Write to a .csv, .json, .xlsx, .parquet, .html or .txt file.")
+    ] = None
     more_markets: Annotated[
         list[Path] | None, Option("--market", metavar="FILE", help="More quotes; may be repeated.")
     ] = None
@@ -60,6 +60,12 @@ class Files(NamedTuple):
     day_first: Annotated[
         bool | None, Option("--day-first/--month-first", help="How to read 03/04/2025, if its file does not settle it.")
     ] = None
+    rate_unit: Annotated[
+        str | None, Option(metavar="%|bp|decimal", help="The unit of trades' rates that state none.")
+    ] = None
+    conventions: Annotated[Path | None, Option(metavar="FILE", help="More indices, or changes to ours, as TOML.")] = (
+        None
+    )
 
 
 def with_files(*left_out: str) -> Callable[[Callable[..., None]], Callable[..., None]]:
@@ -70,8 +76,8 @@ def with_files(*left_out: str) -> Callable[[Callable[..., None]], Callable[..., 
         parameters = [*list(inspect.signature(command).parameters.values())[1:], *shared]
 
         @functools.wraps(command)
-        def run(**given: Any) -> None:
-            command(Files(**{flag.name: given.pop(flag.name) for flag in shared}), **given)
+        def run(**given: object) -> None:
+            command(Files._make(given.pop(name, None) for name in Files._fields), **given)
 
         vars(run)["__signature__"] = inspect.Signature(parameters)
         run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

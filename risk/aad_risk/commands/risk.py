@@ -46,7 +46,7 @@ def hedge(
 ) -> None:
     """The quoted instruments that flatten a book's risk."""
     with running():
-        from aad_risk import hedging
+        from aad_risk.analyses import hedging
 
         report = load_book(files, market, trades).risk(reversion=reversion)
         deliver(hedging.hedge(report, instruments, decay=decay), files)
@@ -72,7 +72,7 @@ def explain(
 ) -> None:
     """Split a change in value into its causes."""
     with running():
-        from aad_risk.explaining import explain_book
+        from aad_risk.analyses.explaining import explain_book
 
         old = files._replace(date=old_date, more_markets=more_old)
         new = files._replace(date=new_date, more_markets=more_new)

@@ -6,7 +6,7 @@ from aad_risk.commands.running import running
 def warmup() -> None:
     """Compile every kernel now, as for a container image."""
     with running():
-        from aad_risk.warming import compile_everything
+        from aad_risk.analyses.warming import compile_everything
 
         compile_everything()
         print("The kernels are compiled.")

@@ -1,0 +1,116 @@
+"""A book's trades by counterparty, and the model for each."""
+
+from collections import defaultdict
+from typing import NamedTuple, cast
+
+from aad_calibration.fit import Fit
+from aad_calibration.g2 import calibrate_g2
+from aad_calibration.swaptions import SwaptionQuotes
+from aad_models.curves import CurveSet
+from aad_models.cva.cva import Cva
+from aad_models.cva.dates import exposure_dates
+from aad_models.cva.misfit import warn_of_misfit
+from aad_models.cva.model import RatesAndCredit
+from aad_models.errors import InputError
+from aad_models.rates.g2 import G2
+from aad_models.rates.swap import Swap
+from aad_models.rates.swaption import Bermudan, Swaption
+from aad_models.rates.swaption_market import SwaptionMarket
+from aad_risk.analyses.book import Book
+from aad_risk.analyses.counterparty.settings import Settings
+from aad_risk.market.fits.vol_matrix import VolMatrix, vols_block
+from aad_risk.market.market import Market
+from aad_risk.support.problems import Problems
+from aad_risk.support.text import some_of
+from aad_risk.trades.columns import Position
+from aad_risk.trades.kinds import TRADE_KINDS
+
+
+class NettingSet(NamedTuple):
+    """The `positions` with one counterparty, in the order of their ids."""
+
+    name: str
+    currency: str
+    positions: list[Position]
+
+    @property
+    def live(self) -> list[Position]:
+        return [position for position in self.positions if position.product is not None]
+
+
+def netting_sets(book: Book, settings: Settings) -> list[NettingSet]:
+    """Every trade must belong to one."""
+    problems = Problems(book.problems)
+    members = defaultdict(list)
+    instruments = book.market.instruments
+    for position in book.positions:
+        trade = position.trade
+        with problems.at(trade.source, trade.id):
+            if not TRADE_KINDS[trade.type].simulated:
+                raise InputError(
+                    f"a {trade.type} cannot be simulated; a netting set takes swaps, swaptions and Bermudans"
+                )
+            if not trade.counterparty:
+                raise InputError("it has no counterparty, so it belongs to no netting set")
+            members[trade.counterparty.casefold()].append(position)
+    found = []
+    for own in members.values():
+        name = own[0].trade.counterparty
+        currencies = sorted({position.trade.currency for position in own})
+        with problems.at(f"the netting set {name} ({some_of([position.trade.id for position in own])})"):
+            if len(currencies) > 1:
+                raise InputError(f"it has trades in {' and '.join(currencies)}, but only one currency can be simulated")
+            name = instruments.credit_named(name)
+            found.append(NettingSet(name, currencies[0], sorted(own, key=lambda position: position.trade.id)))
+    for name in settings.counterparties.keys() - members.keys():
+        with problems.at(f"{settings.name}: [counterparty.{name}]"):
+            instruments.credit_named(name)
+    problems.check()
+    return found
+
+
+def _quoted_curve(market: Market, currency: str) -> str:
+    """The curve whose swaptions G2++ is fitted to."""
+    instruments = market.instruments
+    for name in instruments.curves:
+        if instruments.conventions[name].currency == currency and vols_block(name) in instruments.positions:
+            return name
+    raise InputError(
+        f"the market has no {currency} swaption volatilities to fit G2++ to; add some, or give [rates] in the settings"
+    )
+
+
+def rates_model(market: Market, currency: str, settings: Settings) -> Fit[G2]:
+    """G2++ for a currency. It does not depend on the trades, so a netting set has the same numbers in any book."""
+    overnight = market.curves(market.instruments.overnight(currency))
+    if given := settings.rates(overnight.model):
+        return Fit.of(given, overnight)
+    quoted = _quoted_curve(market, currency)
+    swaptions = VolMatrix(market.instruments, quoted).swaptions()
+    return calibrate_g2(market.curves(quoted), SwaptionQuotes(swaptions, market.vols(quoted)))
+
+
+def adjustment(
+    market: Market, netting_set: NettingSet, rates: Fit[G2], settings: Settings, correlation: float
+) -> tuple[Fit[RatesAndCredit], Cva]:
+    """The model and the product for a netting set that has live trades."""
+    live = netting_set.live
+    credit = market.credit(netting_set.name)
+    discounting = rates.model.curve.discounting
+    names = sorted({position.trade.curve for position in live} - {discounting.name})
+    curves = CurveSet(discounting, tuple(market.curves(name).model.projection(name) for name in names))
+    own = G2(curves, rates.model.reversions, rates.model.vols, rates.model.correlation)
+    model = RatesAndCredit(own, credit.model, settings.intensity(netting_set.name, credit.model.hazard), correlation)
+    products = tuple(cast(Swap | Swaption | Bermudan, position.product) for position in live)
+    collateral = settings.collateral(netting_set.name)
+    product = Cva(
+        products,
+        exposure_dates(products, settings.dates_per_year, collateral),
+        collateral=collateral,
+        ids=[position.trade.id for position in live],
+        integration="trapezoid",
+    )
+    if settings.rates(discounting) is None:
+        quoted = _quoted_curve(market, netting_set.currency)
+        warn_of_misfit(rates.model, SwaptionMarket(market.curves(quoted).model, market.vols(quoted)), product, quoted)
+    return Fit.of(model, *map(market.curves, names), rates, credit), product

@@ -1,0 +1,224 @@
+"""The adjustment of each netting set, with its exposure, its risk and the fit behind it."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from aad_calibration.fit import Fit
+from aad_kernels.arrays import Matrix, Vector
+from aad_models.cva.exposure import Exposure
+from aad_models.cva.model import RatesAndCredit
+from aad_models.rates.g2 import G2
+from aad_models.sensitivities import Sensitivities
+from aad_risk.analyses.counterparty.netting_sets import NettingSet
+from aad_risk.analyses.ladders import MOST_COLUMNS, ladder_displays
+from aad_risk.analyses.report import Report, frame_of
+from aad_risk.market.market import Market
+from aad_risk.output.tables import Columns, Display, Json, Picture, Tables, Texts, columns_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_PROFILE = ("time", "ee", "ene", "pfe", "ee_stderr")
+_MOST_SHARES = 20
+
+
+class _Share(NamedTuple):
+    id: str
+    netting_set: str
+    cva: float
+    note: str
+
+
+class Adjusted(NamedTuple):
+    """One netting set's results, its `risk` to the quotes and to the given parameters, and its model."""
+
+    exposure: Exposure
+    risk: Sensitivities
+    model: RatesAndCredit
+    warnings: Sequence[str]
+
+
+class CvaReport(Report):
+    """Each netting set's CVA, as a positive amount in its currency. Each table is a DataFrame of the same name."""
+
+    title = "CVA"
+
+    def __init__(
+        self,
+        market: Market,
+        sets: Sequence[NettingSet],
+        adjusted: Mapping[str, Adjusted],
+        rates: Mapping[str, Fit[G2]],
+        notes: Sequence[str],
+        quantile: float,
+    ) -> None:
+        super().__init__(market.date, (), notes)
+        self.market = market
+        self.sets = sets
+        self.adjusted = adjusted
+        self.rates = rates
+        self.notes.append(f"Exposures are discounted to today, and pfe is the {quantile * 100:g}% quantile.")
+        for currency, fit in rates.items():
+            model = fit.model
+            errors = np.array([row[3] for row in self._fit_rows() if row[0] == currency])
+            self.notes.append(
+                f"{currency} G2++ has reversions {model.reversions[0]:.3g} and {model.reversions[1]:.3g}, volatilities "
+                f"{model.vols[0] * 1e4:.1f}bp and {model.vols[1] * 1e4:.1f}bp, and correlation {model.correlation:.3g}"
+                + (
+                    f". Over {errors.size} swaptions it misses by {np.sqrt(np.mean(errors**2)):.1f}bp in root mean "
+                    f"square, and {np.abs(errors).max():.1f}bp at worst."
+                    if errors.size
+                    else ", as given."
+                )
+            )
+
+    def _fit_rows(self) -> list[tuple[object, ...]]:
+        stages = {
+            currency: fit.stages[-1] for currency, fit in self.rates.items() if isinstance(fit.stages[-1].model, G2)
+        }
+        return [
+            (currency, *label.split(" into "), 1e4 * error)
+            for currency, stage in stages.items()
+            for label, error in zip(stage.equations.labels, stage.equations.residual(stage.model), strict=True)
+        ]
+
+    def _ladder(self, name: str) -> Matrix:
+        """The risk per basis point of every quote, and its standard error."""
+        ladder = np.zeros((2, self.market.values.size))
+        if name in self.adjusted:
+            quotes, rows = self.market.ladder_rows(self.adjusted[name].risk)
+            ladder[:, quotes] = rows[0], np.linalg.norm(rows[1:], axis=0)
+        return ladder
+
+    def totals(self) -> dict[str, Vector]:
+        """For each currency, the sum of its netting sets' ladders, in the order of the market's quotes."""
+        return {
+            currency: np.sum([self._ladder(each.name)[0] for each in self.sets if each.currency == currency], axis=0)
+            for currency in self.rates
+        }
+
+    def figures(self) -> Iterator[Picture]:
+        from aad_risk import plots
+        from aad_risk.plots.selection import MOST, risk_plots
+
+        yield from (plots.exposure(self, name) for name in list(self.adjusted)[:MOST])
+        yield from risk_plots(self)
+        yield from (plots.calibration_fit(fit) for fit in self.rates.values() if isinstance(fit.stages[-1].model, G2))
+
+    def profiled(self) -> dict[str, str]:
+        """The netting sets that have an exposure profile, with their currencies."""
+        return {each.name: each.currency for each in self.sets if each.name in self.adjusted}
+
+    def profile(self, name: str) -> Matrix:
+        """A netting set's rows of time, ee, ene, pfe and the error of ee."""
+        if name not in self.adjusted:
+            return np.zeros((0, len(_PROFILE)))
+        found = self.adjusted[name].exposure
+        return np.column_stack([found.times, found.ee, found.ene, found.pfe, found.ee_stderr])
+
+    def _given(self, risk: Sensitivities) -> Iterator[tuple[object, ...]]:
+        for name, block in risk.blocks.items():
+            if name not in self.market.instruments.positions and name != "quantities":
+                labels = (f"{name} {label}".strip() for label in risk.labels(name))
+                yield from zip(labels, *map(np.ravel, (block.values, risk[name], risk.stderr(name))), strict=True)
+
+    def _cva(self, name: str) -> tuple[float, float]:
+        """A netting set's adjustment and its standard error."""
+        if name not in self.adjusted:
+            return 0.0, 0.0
+        result = self.adjusted[name].exposure.result
+        return result.value, result.stderr
+
+    def _shares(self, netting_set: NettingSet) -> list[_Share]:
+        found = self.adjusted.get(netting_set.name)
+        shares = dict(zip((p.trade.id for p in netting_set.live), found.exposure.shares if found else (), strict=True))
+        return [
+            _Share(p.trade.id, netting_set.name, shares.get(p.trade.id, 0.0), p.note) for p in netting_set.positions
+        ]
+
+    def _risk(self) -> Columns:
+        quotes = self.market.instruments.quotes
+        rows = []
+        for each in self.sets:
+            per_bp, errors = self._ladder(each.name)
+            rows += [(each.name, *quotes[i].key, per_bp[i], errors[i]) for i in np.flatnonzero(per_bp).tolist()]
+        return columns_of("id curve instrument expiry tenor", "per_bp stderr", rows)
+
+    def own_tables(self) -> Tables:
+        sets = [(each.name, each.currency, *self._cva(each.name)) for each in self.sets]
+        shares = [share for each in self.sets for share in self._shares(each)]
+        profiles = [(each.name, *row) for each in self.sets for row in self.profile(each.name)]
+        parameters = [(name, *row) for name, found in self.adjusted.items() for row in self._given(found.risk)]
+        return {
+            "netting_sets": columns_of("id currency", "cva stderr", sets),
+            "risk": self._risk(),
+            "trades": columns_of("id netting_set", "cva", shares) | {"note": Texts.of([each.note for each in shares])},
+            "exposure": columns_of("id", " ".join(_PROFILE), profiles),
+            "parameters": columns_of("id parameter", "value sensitivity stderr", parameters),
+            "fit": columns_of("currency expiry tenor", "error_bp", self._fit_rows()),
+        }
+
+    def json_tables(self) -> Tables:
+        """Each netting set holds its own exposure."""
+        tables = self.tables()
+        del tables["exposure"]
+        profiles = (self.profile(each.name).tolist() for each in self.sets)
+        texts = Texts.of([json.dumps([dict(zip(_PROFILE, row, strict=True)) for row in rows]) for rows in profiles])
+        tables["netting_sets"]["exposure"] = Json(texts.codes, texts.distinct)
+        return tables
+
+    @property
+    def netting_sets(self) -> "pd.DataFrame":
+        """id, currency, cva and stderr."""
+        return frame_of(self.own_tables()["netting_sets"])
+
+    @property
+    def risk(self) -> "pd.DataFrame":
+        """The change in CVA for a rise of one basis point in each quote: per_bp, and its stderr."""
+        return frame_of(self.own_tables()["risk"])
+
+    @property
+    def trades(self) -> "pd.DataFrame":
+        """Each trade's share of its netting set's CVA."""
+        return frame_of(self.own_tables()["trades"])
+
+    @property
+    def exposure(self) -> "pd.DataFrame":
+        """id, time (years), and the discounted ee, ene and pfe."""
+        return frame_of(self.own_tables()["exposure"])
+
+    @property
+    def parameters(self) -> "pd.DataFrame":
+        """Raw derivatives to what is given and not quoted: the intensity's parameters, correlation and collateral."""
+        return frame_of(self.own_tables()["parameters"])
+
+    @property
+    def fit(self) -> "pd.DataFrame":
+        """The model's normal volatility less the quote's, for each swaption, in basis points."""
+        return frame_of(self.own_tables()["fit"])
+
+    def displays(self) -> Iterator[Display]:
+        for currency in dict.fromkeys(each.currency for each in self.sets):
+            sets = [each for each in self.sets if each.currency == currency]
+            names = [each.name for each in sets]
+            peaks = [self.profile(name)[:, 1:4].max(axis=0, initial=0.0) for name in names]
+            numbers = np.column_stack([[self._cva(name) for name in names], peaks])
+            headings = ["cva", "stderr", "peak ee", "peak ene", "peak pfe"]
+            yield Display(f"CVA in {currency}", {"netting set": names}, headings, numbers)
+            yield self._share_display([share for each in sets for share in self._shares(each)])
+            ladders = np.array([self._ladder(name)[0] for name in names])
+            if len(names) > MOST_COLUMNS:
+                names = ["all"]
+                ladders = ladders.sum(axis=0, keepdims=True)
+            yield from ladder_displays(self.market, currency, names, ladders, "CVA")
+
+    @staticmethod
+    def _share_display(shares: Sequence[_Share]) -> Display:
+        shown = sorted(shares, key=lambda share: -abs(share.cva))[:_MOST_SHARES]
+        remarks = [f"These are the largest {_MOST_SHARES} of {len(shares):,}."] * (len(shares) > _MOST_SHARES)
+        remarks += [f"{share.id}: {share.note}" for share in shown if share.note]
+        labels = {"id": [share.id for share in shown], "netting set": [share.netting_set for share in shown]}
+        return Display("Each trade's share", labels, ["cva"], np.array([[share.cva] for share in shown]), 2, remarks)

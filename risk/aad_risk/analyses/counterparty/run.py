@@ -1,0 +1,118 @@
+"""The adjustment of each netting set of a book."""
+
+import functools
+import os
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from aad_calibration.fit import Fit
+from aad_models import checks
+from aad_models.cva.exposure import exposure
+from aad_models.errors import AadError, collected_warnings, warn
+from aad_models.rates.g2 import G2
+from aad_models.regression.method import Regression
+from aad_models.remote import mapped, worker_count
+from aad_models.simulation.method import MAX_PATHS, Sampled
+from aad_models.simulation.pathwise import MonteCarlo
+from aad_risk.analyses.book import Book, book_on
+from aad_risk.analyses.counterparty.netting_sets import NettingSet, adjustment, netting_sets, rates_model
+from aad_risk.analyses.counterparty.report import Adjusted, CvaReport
+from aad_risk.analyses.counterparty.settings import Settings
+from aad_risk.market.fits.hazard_curve import credit_node
+from aad_risk.market.fixings import Fixings
+from aad_risk.market.market import Market
+from aad_risk.support.notes import noted
+from aad_risk.support.problems import Problem, Problems
+from aad_risk.tables.sources import Source
+
+# Options are regressed in this many independent batches, for the standard errors.
+_BATCHES = 8
+
+
+def _adjusted(
+    market: Market,
+    rates: Mapping[str, Fit[G2]],
+    settings: Settings,
+    correlation: float,
+    sampling: dict[str, Any],
+    netting_set: NettingSet,
+) -> Adjusted | AadError:
+    """An error is returned, so that every netting set's is reported."""
+    try:
+        with collected_warnings() as warnings:
+            fit, product = adjustment(market, netting_set, rates[netting_set.currency], settings, correlation)
+            if product.times[-1] > market.instruments.fitter(credit_node(netting_set.name)).last_time + 0.25:
+                warn(f"it lasts {product.times[-1]:.3g}y, past its last CDS quote, whose hazard rate is kept")
+            paths = sampling["paths"]
+            if product.options and paths % (2 * _BATCHES):
+                paths += -paths % (2 * _BATCHES)
+                warn(f"its options need equal batches, so it has {paths:,} paths")
+            method: Sampled = MonteCarlo(**sampling, antithetic=not paths % 2)
+            if product.options:
+                method = Regression(**sampling | {"paths": paths // _BATCHES}, batches=_BATCHES, antithetic=True)
+            found = exposure(fit.model, product, method, quantile=settings.quantile)
+            return Adjusted(found, fit.quote_risk(found.result.sensitivities), fit.model, warnings)
+    except AadError as error:
+        return error
+
+
+def book_cva(
+    book: Book,
+    paths: int,
+    seed: int,
+    correlation: float,
+    source: Any,
+    threads: int,
+    client: Any,
+    progress: Callable[[int, int], None] | None = None,
+) -> CvaReport:
+    """`cva` for a book that has been read."""
+    sampling = {
+        "paths": checks.count("paths", paths, 64, MAX_PATHS),
+        "seed": seed,
+        "threads": threads,
+        "progress": progress,
+    }
+    MonteCarlo(**sampling)  # type: ignore[arg-type]
+    correlation, settings = checks.number("the correlation", correlation, low=-1.0, high=1.0), Settings(source)
+    sets, market = netting_sets(book, settings), book.market
+    live = [netting_set for netting_set in sets if netting_set.live]
+    with noted() as fitting:
+        rates = {name: rates_model(market, name, settings) for name in dict.fromkeys(each.currency for each in live)}
+    if client is not None:
+        # Netting sets go to the workers if there are enough of them, and otherwise each one's paths do.
+        by_paths = len(live) < worker_count(client)
+        sampling, client = (
+            sampling | {"progress": None, "client": client if by_paths else None},
+            None if by_paths else client,
+        )
+    outcomes = mapped(functools.partial(_adjusted, market, rates, settings, correlation, sampling), live, client)
+    pairs = list(zip(live, outcomes, strict=True))
+    Problems(
+        Problem(f"the netting set {each.name}", "", error) for each, error in pairs if isinstance(error, AadError)
+    ).check()
+    adjusted = {each.name: outcome for each, outcome in pairs if isinstance(outcome, Adjusted)}
+    notes = [f"{name}: {message}" for name, outcome in adjusted.items() for message in outcome.warnings]
+    for note in notes:
+        warn(note)
+    return CvaReport(market, sets, adjusted, rates, [*market.notes, *book.notes, *fitting, *notes], settings.quantile)
+
+
+def cva(
+    market: Market | Source,
+    trades: Book | Source,
+    fixings: Fixings | Source | None = None,
+    *,
+    paths: int = 10_000,
+    seed: int = 0,
+    correlation: float = 0.0,
+    settings: Mapping[str, Any] | str | os.PathLike[str] | None = None,
+    threads: int = 1,
+    client: Any = None,
+) -> CvaReport:
+    """What `aad cva` does: each counterparty's CVA, its exposure and its risk to every quote.
+
+    `correlation` is between the short rate and the default intensity. `settings` is a TOML file, or a dict of its
+    tables.
+    """
+    return book_cva(book_on(market, trades, fixings), paths, seed, correlation, settings, threads, client)

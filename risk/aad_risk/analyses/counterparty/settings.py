@@ -1,0 +1,100 @@
+"""The settings of a CVA run that are not quotes or trades, from a TOML file or a dict."""
+
+import math
+import os
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from aad_models import checks
+from aad_models.curves import Curve, Curves
+from aad_models.cva.collateral import Collateral
+from aad_models.cva.intensity import CirIntensity
+from aad_models.errors import InputError
+from aad_models.rates.g2 import G2
+from aad_risk.support.toml import read_toml
+
+_KEYS = {
+    "intensity": ("initial", "reversion", "mean", "vol"),
+    "collateral": ("threshold", "own_threshold", "margin_period_days"),
+    "rates": ("reversions", "vols", "correlation"),
+    "exposure": ("dates_per_year", "quantile"),
+}
+_REVERSION = 0.2
+
+
+def _rung(rate: float) -> float:
+    """Rounded down to a ladder, so that a default does not move with the quotes, and risk equals a bump."""
+    return float(2.0 ** (math.floor(4.0 * math.log2(max(rate, 1e-6)) - 0.01) / 4.0))
+
+
+class Settings:
+    """Tables named as in `_KEYS`. Under [counterparty.NAME], `intensity` and `collateral` override them key by key."""
+
+    def __init__(self, source: Mapping[str, Any] | str | os.PathLike[str] | None) -> None:
+        self.name, tables = "the settings", source or {}
+        if isinstance(source, str | os.PathLike):
+            self.name = str(source)
+            tables = read_toml(source, "settings")
+        self._shared = self._checked("", tables, (*_KEYS, "counterparty"))
+        own = self._checked("counterparty", self._shared.get("counterparty", {}), None)
+        self.counterparties = {
+            str(n).casefold(): self._checked(f"counterparty.{n}", t, ("intensity", "collateral"))
+            for n, t in own.items()
+        }
+        for where in (self._shared, *self.counterparties.values()):
+            for name in _KEYS.keys() & where.keys():
+                self._checked(name, where[name], _KEYS[name])
+        exposure = self._shared.get("exposure", {})
+        self.dates_per_year = checks.count(f"{self.name}: dates_per_year", exposure.get("dates_per_year", 4), 1, 365)
+        self.quantile = checks.number(f"{self.name}: quantile", exposure.get("quantile", 0.95), low=0.0, high=1.0)
+
+    def _checked(self, name: str, table: Any, keys: tuple[str, ...] | None) -> Mapping[str, Any]:
+        if not isinstance(table, Mapping):
+            raise InputError(f"{self.name}: {name or 'the whole'} must be a table, not {table!r:.60}")
+        for key in table if keys else ():
+            checks.choice(f"{self.name}: each key" + f" of [{name}]" * bool(name), key, keys or ())
+        return table
+
+    def _table(self, name: str, counterparty: str) -> dict[str, Any] | None:
+        found = [
+            where[name]
+            for where in (self._shared, self.counterparties.get(counterparty.casefold(), {}))
+            if name in where
+        ]
+        return {key: value for table in found for key, value in table.items()} if found else None
+
+    def rates(self, curves: Curves) -> G2 | None:
+        """G2++ as given, if it is not to be fitted."""
+        if (table := self._shared.get("rates")) is None:
+            return None
+        if missing := [key for key in _KEYS["rates"] if key not in table]:
+            raise InputError(f"{self.name}: [rates] lacks {', '.join(missing)}")
+        return G2(curves, **table)
+
+    def collateral(self, counterparty: str) -> Collateral | None:
+        """None without a [collateral] table. A threshold of inf means that side never posts."""
+        if (table := self._table("collateral", counterparty)) is None:
+            return None
+        theirs, ours = (
+            None if (value := table.get(key, 0.0)) == math.inf else value for key in _KEYS["collateral"][:2]
+        )
+        days = checks.number(
+            f"{self.name}: margin_period_days", table.get("margin_period_days", 14), low=0.0, high=365.0
+        )
+        return Collateral(theirs, ours, days / 365)
+
+    def intensity(self, counterparty: str, hazard: Curve) -> CirIntensity:
+        """By default, as much of the hazard rate is stochastic as keeps the intensity positive, on Feller's bound."""
+        table = self._table("intensity", counterparty) or {}
+        given = {
+            key: checks.number(f"{self.name}: the intensity's {key}", value, low=0.0) for key, value in table.items()
+        }
+        reversion = checks.positive(f"{self.name}: the intensity's reversion", given.get("reversion", _REVERSION))
+        initial, pulled = (
+            given.get("initial", _rung(hazard.values.min())),
+            -np.expm1(-reversion * np.append(hazard.times[:-1], 1e3)),
+        )
+        mean = given.get("mean", _rung(float((initial + (hazard.values - initial) / pulled).min())))
+        return CirIntensity(initial, reversion, mean, given.get("vol", math.sqrt(2.0 * reversion * mean)))

@@ -1,0 +1,117 @@
+"""Why a book's value changed from one market to another."""
+
+import datetime
+from collections.abc import Iterator
+from typing import get_args
+
+import numpy as np
+
+from aad_kernels.arrays import Vector
+from aad_models.errors import InputError, collected_warnings
+from aad_risk.analyses.book import DEFAULT_REVERSION, Book, book_on, checked_assumptions
+from aad_risk.analyses.explain_report import ExplainReport
+from aad_risk.analyses.gamma import Along, reach
+from aad_risk.analyses.risk_report import RiskReport
+from aad_risk.dates.days import day_number
+from aad_risk.market.fixings import Fixings
+from aad_risk.market.graph import Instruments
+from aad_risk.market.market import Market
+from aad_risk.market.quotes import BASIS_POINT, RiskClass
+from aad_risk.market.reader import read_market
+from aad_risk.support.faults import Faults
+from aad_risk.support.problems import refuse
+from aad_risk.support.text import some_of
+from aad_risk.tables.sources import Source
+
+
+def _rolled(old: Market, day: datetime.date, fixings: Fixings) -> Market:
+    """The old quotes, as if they were quoted on a later day. Those that could not be are left out."""
+    if day == old.date:
+        return old
+    conventions = old.instruments.conventions
+    pairs = zip(old.instruments.quotes, old.values.tolist(), strict=True)
+    quotes = [quote._replace(value=value) for quote, value in pairs if quote.kind.is_live(quote, day, conventions)]
+    return Market(Instruments(day, quotes, conventions, fixings if fixings.rates else old.instruments.fixings))
+
+
+def _events(old: Book, new: Book) -> Iterator[str]:
+    """Notes on the trades that ended between the two days, or passed an exercise date."""
+    was_live, is_live = (~book.resolved.notes.mask(bool) for book in (old, new))
+    events = {
+        "ended in between, so all of the value leaves under time; book what was exercised": was_live & ~is_live,
+        "an exercise date passed, and is taken as not exercised": is_live
+        & old.resolved.passing_exercise(day_number(new.date)),
+    }
+    for event, trades in events.items():
+        if trades.any():
+            yield f"{old.resolved.trades.named(np.flatnonzero(trades))}: {event}."
+
+
+def _unmatched(rolled: Market, new: Market) -> Iterator[str]:
+    """A note on the quotes that only one market has."""
+    quotes = [*rolled.instruments.quotes, *new.instruments.quotes]
+    alone = {quote.identity for quote in rolled.instruments.quotes} ^ {
+        quote.identity for quote in new.instruments.quotes
+    }
+    names = sorted(
+        f"{quote.curve} {quote.label}" + f" with a shift of {quote.shift:.2%}" * bool(quote.shift)
+        for quote in quotes
+        if quote.identity in alone
+    )
+    if names:
+        yield f"Only one market quotes {some_of(names)}; what that changes is unexplained."
+
+
+def _market_parts(unmoved: RiskReport, moves: Vector) -> dict[str, Vector]:
+    """Each trade's first-order change for each class of quote, and its second-order change. `moves` are decimals."""
+    market = unmoved.market
+    classes = np.array([quote.kind.risk_class for quote in market.instruments.quotes])
+    parts = {name: np.zeros(unmoved.pv.size) for name in ("delta", "gamma", *get_args(RiskClass))}
+    if not moves.any():
+        return parts
+    along = Along(market, moves)
+    for part in unmoved.valued:
+        if not moves[reach(market, part.batch)].any():
+            continue
+        own_moves = moves[part.quotes] / BASIS_POINT
+        for name in get_args(RiskClass):
+            parts[name][part.batch.rows] = part.ladders @ (own_moves * (classes[part.quotes] == name))
+        change = along.ladder_change(part.batch, checked_assumptions(unmoved.reversion))[1]
+        parts["gamma"][part.batch.rows] = 0.5 * change @ own_moves
+    return parts
+
+
+def explain_book(book: Book, new: Market, reversion: float) -> ExplainReport:
+    """`explain` for a book that has been read on the old market."""
+    if new.date < book.date:
+        raise InputError(f"the new market, of {new.date}, is older than the old one, of {book.date}; swap them")
+    refuse(book.problems)
+    start = book.price(reversion=reversion)
+    refuse(start.problems)
+    later = Book(book.resolved.settled, Faults(len(book)), new, book.fixings, keep_going=False)
+    end = later.price(reversion=reversion)
+    rolled = _rolled(book.market, new.date, book.fixings)
+    with collected_warnings():
+        unmoved = later.risk(rolled, reversion=reversion)
+    quoted = dict(zip((quote.identity for quote in new.instruments.quotes), new.values.tolist(), strict=True))
+    pairs = zip(rolled.instruments.quotes, rolled.values.tolist(), strict=True)
+    moves = np.array([quoted.get(quote.identity, value) - value for quote, value in pairs])
+    parts = {"time": unmoved.pv - start.pv} | _market_parts(unmoved, moves)
+    notes = [*_unmatched(rolled, new), *_events(book, later), *start.findings, *end.findings]
+    return ExplainReport(book, new.date, start.pv, end.pv, parts, notes)
+
+
+def explain(
+    old_market: Market | Source,
+    new_market: Market | Source,
+    trades: Book | Source,
+    fixings: Fixings | Source | None = None,
+    *,
+    reversion: float = DEFAULT_REVERSION,
+) -> ExplainReport:
+    """What `aad explain` does: each trade's change in value as time, delta, gamma, vega, credit and the rest.
+
+    Tenors and at-the-money rates in `trades` are settled on the old market.
+    """
+    new = new_market if isinstance(new_market, Market) else read_market(new_market)
+    return explain_book(book_on(old_market, trades, fixings), new, reversion)

@@ -1,0 +1,101 @@
+"""The quoted instruments that flatten a book's ladder."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from aad_kernels.arrays import Indices, Matrix
+from aad_models import checks
+from aad_models.errors import InputError
+from aad_models.valuation import greeks
+from aad_risk.analyses.hedge_report import HedgeReport
+from aad_risk.analyses.risk_report import RiskReport
+from aad_risk.dates.days import Tenor
+from aad_risk.market.graph import node_fed_by
+from aad_risk.market.market import Market
+from aad_risk.market.quotes import Quote
+from aad_risk.tables.words import as_tenor, curve_named
+
+
+def _unit_ladders(market: Market, wanted: Sequence[Quote]) -> Matrix:
+    """[quote, quote]: the ladder of a unit of each instrument of the fits that these quotes feed."""
+    ladders = np.zeros((market.values.size, market.values.size))
+    for node in dict.fromkeys(node_fed_by(quote) for quote in wanted if quote.kind.hedge_sides):
+        fitter = market.instruments.fitter(node)
+        members, product, fit = fitter.hedges(market.values, market.fits(fitter.hedge_needs))
+        quotes, rows = market.ladder_rows(fit.quote_risk(greeks(fit.model, product).sensitivities))
+        ladders[np.ix_(members, quotes)] = rows
+    return ladders
+
+
+def _chosen(quotes: Sequence[Quote], text: str) -> int:
+    """The one quote that has all the words of `text`, in order. A single tenor means a rate or a spread."""
+    # "10 YR" is one word, and "5Y into 5Y" and "5Yx5Y" are two.
+    words = re.sub(r"(?i)(?<=\d) +(?=(y(ea)?r?s?|m(o|onth|th)?s?|w(ee)?k?s?|d(ay)?s?)\b)", "", str(text))
+    words = re.sub(r"(?i) into |(?<=\d[ymwd]) ?x ?(?=\d)", " ", words)
+
+    def names_it(word: str, part: object) -> bool:
+        if isinstance(part, Tenor):
+            return (tenor := as_tenor(word)) is not None and tenor.lasts(months=part.months, days=part.days)
+        return part is not None and curve_named(word, [str(part)]) is not None
+
+    def matches(quote: Quote) -> bool:
+        parts = iter((quote.curve, quote.instrument, quote.expiry, quote.tenor))
+        return bool(quote.kind.hedge_sides) and all(
+            any(names_it(word, part) for part in parts) for word in words.split()
+        )
+
+    found = [i for i, quote in enumerate(quotes) if matches(quote)]
+    for plainest in ("delta", "credit"):
+        if plain := [i for i in found if quotes[i].kind.risk_class == plainest]:
+            found = plain
+            break
+    if len(found) != 1:
+        names = ", ".join(f"'{quotes[i].curve} {quotes[i].label}'" for i in found[:4])
+        raise InputError(
+            f"the hedge {text!r} could be {names}; add its curve"
+            if found
+            else f"no quote that can be traded matches the hedge {text!r}; name each alone, as in 10Y or '5Y into 5Y'"
+        )
+    return found[0]
+
+
+def _correlations(market: Market, members: Indices, decay: float) -> Matrix:
+    """Of the quotes' moves: in a block, (shorter / longer) ** decay for the maturity, or for expiry and tenor."""
+    quotes = [market.instruments.quotes[i] for i in members.tolist()]
+    places = [quote.place(market.date) for quote in quotes]
+    times = [(p.time, p.second_time * (q.kind.risk_class == "vega")) for q, p in zip(quotes, places, strict=True)]
+    logs = np.log(np.maximum(times, 1e-3))
+    blocks = np.array([quote.kind.block(quote.curve) for quote in quotes])
+    correlations: Matrix = np.exp(-decay * np.abs(logs[:, None] - logs).sum(axis=2))
+    return np.where(blocks[:, None] == blocks, correlations, 0.0) + 1e-9 * np.eye(members.size)
+
+
+def hedge(report: RiskReport, instruments: Sequence[str] | None = None, *, decay: float = 0.1) -> HedgeReport:
+    """The notionals of quoted instruments that offset a report's total ladder.
+
+    By default every quoted rate, CDS and swaption is used, and their ladder is left flat. `instruments` picks a few, as
+    in ["2Y", "USD-SOFR 10Y", "5Y into 5Y"]. A par instrument has risk only to its own quote, so the few are chosen by
+    least squares on the variance of the rest, with two quotes of a curve correlated by (shorter / longer) ** `decay`.
+    A large `decay` gives plain least squares on the ladder.
+    """
+    checks.instance("report", report, RiskReport)
+    decay = checks.positive("decay", decay)
+    market = report.market
+    quotes = market.instruments.quotes
+    # A quote belongs to one currency, so the sum mixes none.
+    before = sum(report.totals().values(), np.zeros(market.values.size))
+    names = [instruments] if isinstance(instruments, str) else instruments
+    picked = None if names is None else [_chosen(quotes, text) for text in names]
+    units = _unit_ladders(market, [quotes[i] for i in (np.flatnonzero(before).tolist() if picked is None else picked)])
+    counted = np.flatnonzero(units.any(axis=1))
+    used = counted if picked is None else np.unique(picked)
+    notionals = np.zeros(before.size)
+    if used.size:
+        weights = (
+            np.eye(counted.size) if picked is None else np.linalg.cholesky(_correlations(market, counted, decay)).T
+        )
+        notionals[used] = np.linalg.lstsq(weights @ units[np.ix_(used, counted)].T, -weights @ before[counted])[0]
+        notionals[np.abs(notionals) < 1e-9 * np.abs(notionals).max()] = 0.0
+    return HedgeReport(report, notionals, before, before + notionals @ units)

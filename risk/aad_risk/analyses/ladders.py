@@ -1,0 +1,82 @@
+"""Risk to quotes, laid out for people."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from aad_kernels.arrays import Matrix
+from aad_risk.analyses.gamma import Gamma
+from aad_risk.market.market import Market
+from aad_risk.market.quotes import QUOTE_COLUMNS
+from aad_risk.output.tables import Display
+
+# For each risk class: what its ladder is called, and what moves.
+_CLASSES = {
+    "delta": ("delta", "the quoted rate"),
+    "vega": ("vega", "the quoted volatility"),
+    "credit": ("credit delta", "the quoted spread or recovery"),
+}
+_MOST_GAMMA_QUOTES = 40
+# With more trades than this, a ladder shows only their total.
+MOST_COLUMNS = 12
+
+
+def ladder_displays(
+    market: Market, currency: str, ids: Sequence[str], ladders: Matrix, subject: str = "value", *, total: bool = True
+) -> Iterator[Display]:
+    """A table for each kind of quote, from `ladders` [id, quote]. Rows and columns that print as zero are left out."""
+    quotes = market.instruments.quotes
+    for risk_class, (kind, what) in _CLASSES.items():
+        members = np.flatnonzero([quote.kind.risk_class == risk_class for quote in quotes])
+        part = ladders[:, members]
+        if not (largest := np.abs(part).max(initial=0.0)) > 1e-12:
+            continue
+        decimals = int(np.clip(3 - np.floor(np.log10(largest)), 2, 12))
+        shown = np.abs(part) >= 0.5 * 10.0**-decimals
+        columns = np.flatnonzero(shown.any(axis=1) | (not total))
+        rows = np.flatnonzero(shown.any(axis=0))
+        numbers = part[columns].T
+        headings = [ids[i] for i in columns.tolist()]
+        if columns.size > 1 and total:
+            numbers = np.column_stack([numbers, part.sum(axis=0)])
+            headings.append("all")
+        keys = [quotes[i].key for i in members[rows]]
+        labels = {name: [key[i] for key in keys] for i, name in enumerate(QUOTE_COLUMNS)}
+        # What every row shares goes in the title, which leaves more room for trades.
+        shared = [labels.pop(name)[0] for name in QUOTE_COLUMNS[:3] if len(set(labels[name])) == 1]
+        for i, column in enumerate(labels.values()):
+            column.append("" if i else "sum")
+        yield Display(
+            f"{' '.join([kind.capitalize(), 'to', *filter(None, shared)]).removesuffix(' to')}: "
+            f"{currency} change in {subject} for +1bp in {what}",
+            dict(labels),
+            headings,
+            np.vstack([numbers[rows], numbers.sum(axis=0)]),
+            decimals,
+        )
+
+
+def gamma_displays(market: Market, currency: str, gamma: Gamma) -> Iterator[Display]:
+    """The part of a gamma matrix that is between rates and spreads, without the quotes that hardly count."""
+    quotes = market.instruments.quotes
+    on_curves = np.array([quote.is_rate_or_spread for quote in quotes])
+    between = on_curves[gamma.first] & on_curves[gamma.second]
+    sizes = np.zeros(len(quotes))
+    np.maximum.at(sizes, gamma.first[between], np.abs(gamma.values[between]))
+    if not sizes.any():
+        return
+    largest = np.argsort(-sizes, kind="stable")[:_MOST_GAMMA_QUOTES]
+    shown = np.sort(largest[sizes[largest] > 1e-3 * sizes.max()])
+    several = len({quotes[i].curve for i in shown}) > 1
+    labels = [f"{quotes[i].curve} {quotes[i].span}" if several else quotes[i].span for i in shown]
+    remarks = [f"These are the {_MOST_GAMMA_QUOTES} quotes with the largest entries."] * (
+        shown.size == _MOST_GAMMA_QUOTES
+    )
+    yield Display(
+        f"Gamma: {currency} change in delta for +1bp in a second quote",
+        {"quote": labels},
+        labels,
+        gamma.among(shown),
+        int(np.clip(3 - np.floor(np.log10(sizes.max())), 2, 12)),
+        [*remarks, "CSV, JSON and xlsx have the whole matrix, with the volatilities."],
+    )

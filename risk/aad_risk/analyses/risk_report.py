@@ -1,0 +1,216 @@
+"""Values and ladders of a book."""
+
+import itertools
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from aad_kernels.arrays import Indices, Matrix, Vector
+from aad_models.errors import InputError
+from aad_risk.analyses.gamma import Gamma
+from aad_risk.analyses.ladders import MOST_COLUMNS, gamma_displays, ladder_displays
+from aad_risk.analyses.report import MOST_ROWS, Report, frame_of, quote_columns
+from aad_risk.analyses.valuing import Valued
+from aad_risk.market.market import Market
+from aad_risk.market.quotes import QUOTE_COLUMNS
+from aad_risk.output.tables import Columns, Display, Picture, Tables, Texts
+from aad_risk.support.problems import Problem
+from aad_risk.trades.kind import Assumptions
+from aad_risk.trades.resolved import Resolved
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class RiskReport(Report):
+    """Each trade's value, and its change for a rise of one basis point in each quote, in the trade's currency."""
+
+    def __init__(
+        self,
+        resolved: Resolved,
+        market: Market,
+        valued: Sequence[Valued],
+        failed: Indices,
+        problems: Sequence[Problem],
+        notes: Iterable[str],
+        assumptions: Assumptions,
+        has_risk: bool,
+    ) -> None:
+        # What was said of the inputs and of the valuation, which a report that builds on this one repeats.
+        self.findings = list(notes)
+        kinds = dict.fromkeys(part.batch.kind for part in valued)
+        remarks = (remark for kind in kinds for remark in kind.remarks(assumptions))
+        super().__init__(market.date, problems, [*self.findings, *remarks])
+        self.market = market
+        self.valued = valued
+        self.reversion = assumptions.reversion
+        self.gammas: dict[str, Gamma] = {}
+        self.title = "Values and risk" if has_risk else "Values"
+        self._resolved = resolved
+        self._has_risk = has_risk
+        self._rows = np.delete(np.arange(len(resolved)), failed)
+
+    @property
+    def _with_ladders(self) -> Sequence[Valued]:
+        if not self._has_risk:
+            raise InputError("this report has values alone; call risk() instead of price()")
+        return self.valued
+
+    def _kept(self, array: Matrix) -> Matrix:
+        return array if self._rows.size == len(array) else array[self._rows]
+
+    @cached_property
+    def pv(self) -> Vector:
+        """The values as an array, in the order of `trades`."""
+        values = np.zeros(len(self._resolved))
+        for part in self.valued:
+            values[part.batch.rows] = part.values
+        return self._kept(values)
+
+    @cached_property
+    def per_bp(self) -> Matrix:
+        """The ladders as an array [trade, quote], in the order of `trades` and of the market's quotes."""
+        ladders = np.zeros((len(self._resolved), self.market.values.size))
+        for part in self._with_ladders:
+            # A block's quotes are neighbours, and slices copy far faster than indices.
+            breaks = [0, *(np.flatnonzero(np.diff(part.quotes) != 1) + 1).tolist(), part.quotes.size]
+            for first, stop in itertools.pairwise(breaks):
+                ladders[part.batch.rows, part.quotes[first] : part.quotes[stop - 1] + 1] = part.ladders[:, first:stop]
+        return self._kept(ladders)
+
+    def _ladders_of(self, rows: Indices) -> Matrix:
+        """Those of a few rows of the book, which are in order."""
+        ladders = np.zeros((rows.size, self.market.values.size))
+        for part in self._with_ladders:
+            wanted = np.isin(part.batch.rows, rows)
+            ladders[np.ix_(rows.searchsorted(part.batch.rows[wanted]), part.quotes)] = part.ladders[wanted]
+        return ladders
+
+    @cached_property
+    def _ids(self) -> Texts:
+        return Texts(self._rows, self._resolved.trades.id.texts)
+
+    @cached_property
+    def _kind_columns(self) -> dict[str, Vector]:
+        """What some kinds show beside their values, blank for the others."""
+        columns: dict[str, Vector] = {}
+        for part in self.valued:
+            for name, values in part.columns.items():
+                if name not in columns:
+                    columns[name] = np.full(len(self._resolved), np.nan)
+                columns[name][part.batch.rows] = values
+        return {name: self._kept(column) for name, column in columns.items()}
+
+    def _trades(self) -> Columns:
+        resolved = self._resolved
+        return {
+            "id": self._ids,
+            "type": Texts.of(resolved.trades.type)[self._rows],
+            "currency": Texts.of(resolved.currency)[self._rows],
+            "pv": self.pv,
+            "rate": self._kept(resolved.rate),
+            **self._kind_columns,
+            "note": Texts.of(resolved.notes)[self._rows],
+        }
+
+    def _risk(self) -> Columns:
+        parts = self._with_ladders
+        stops = np.cumsum([0, *(np.count_nonzero(part.ladders) for part in parts)]).tolist()
+        rows = np.empty(stops[-1], np.int32)
+        quotes = np.empty(stops[-1], np.int32)
+        per_bp = np.empty(stops[-1])
+        for part, first, stop in zip(parts, stops, stops[1:], strict=False):
+            has_risk = part.ladders != 0.0
+            rows[first:stop] = np.repeat(part.batch.rows, has_risk.sum(axis=1))
+            quotes[first:stop] = np.broadcast_to(part.quotes, has_risk.shape)[has_risk]
+            per_bp[first:stop] = part.ladders[has_risk]
+        if (rows[1:] < rows[:-1]).any():
+            order = np.argsort(rows, kind="stable")
+            rows, quotes, per_bp = (column[order] for column in (rows, quotes, per_bp))
+        return {"id": Texts(rows, self._ids.distinct), **quote_columns(self.market, quotes), "per_bp": per_bp}
+
+    def _gamma(self) -> Columns:
+        first, second, values = map(np.concatenate, zip(*self.gammas.values(), strict=True))
+        currencies = np.repeat(np.arange(len(self.gammas)), [gamma.values.size for gamma in self.gammas.values()])
+        return {
+            "currency": Texts.of(list(self.gammas))[currencies],
+            **quote_columns(self.market, first),
+            **{f"other_{name}": column for name, column in quote_columns(self.market, second).items()},
+            "per_bp2": values,
+        }
+
+    def own_tables(self) -> Tables:
+        tables = {"trades": self._trades()} | ({"risk": self._risk()} if self._has_risk else {})
+        return tables | ({"gamma": self._gamma()} if self.gammas else {})
+
+    @property
+    def gamma(self) -> "pd.DataFrame":
+        """The change in the book's `per_bp` to each quote, for a rise of one basis point in each other quote.
+
+        An entry is in the currency of its two quotes, and is zero if they have none in common.
+        """
+        if not self.gammas:
+            raise InputError("this report has no gamma; ask for it with gamma=True")
+        quotes = np.arange(self.market.values.size)
+        frame = self._by_quote(np.sum([gamma.among(quotes) for gamma in self.gammas.values()], axis=0), None)
+        return frame.set_axis(frame.index, axis=1)
+
+    def figures(self) -> Iterator[Picture]:
+        from aad_risk.plots.selection import risk_plots
+
+        return risk_plots(self) if self._has_risk else iter(())
+
+    @property
+    def trades(self) -> "pd.DataFrame":
+        """One row a trade: id, type, currency, pv, rate (decimal), note and, for a CDS, accrued and upfront."""
+        return frame_of(self._trades())
+
+    @property
+    def risk(self) -> "pd.DataFrame":
+        """One row for each trade and quote with risk: id, curve, instrument, expiry, tenor and per_bp."""
+        return frame_of(self._risk())
+
+    @property
+    def ladders(self) -> "pd.DataFrame":
+        """`per_bp` with a row for every quote of the market and a column for each trade."""
+        return self._by_quote(self.per_bp.T, self._ids.objects())
+
+    def _by_quote(self, values: Matrix, columns: object) -> "pd.DataFrame":
+        quotes = self.market.quotes
+        return type(quotes)(values, index=quotes.set_index(list(QUOTE_COLUMNS)).index, columns=columns)
+
+    def totals(self) -> dict[str, Vector]:
+        """For each currency, the sum of its trades' ladders, in the order of the market's quotes."""
+        totals: dict[str, Vector] = {}
+        for part in self._with_ladders:
+            total = totals.setdefault(part.batch.currency, np.zeros(self.market.values.size))
+            total[part.quotes] += part.ladders.sum(axis=0)
+        return totals
+
+    def _value_display(self, currency: str, mine: Indices) -> Display:
+        shown = self._rows[mine[:MOST_ROWS]].tolist()
+        ids = self._ids[mine[:MOST_ROWS]].tolist()
+        notes = (self._resolved.notes[row] for row in shown)
+        remarks = [f"{name}: {note}" for name, note in zip(ids, notes, strict=True) if note]
+        if mine.size > MOST_ROWS:
+            remarks.append(f"The sum takes in {mine.size - MOST_ROWS:,} more trades. CSV, JSON and xlsx list them all.")
+        elif self._has_risk and self.valued and mine.size > MOST_COLUMNS:
+            remarks.append("The ladders are totals. CSV, JSON and xlsx have one for each trade.")
+        labels = {"id": [*ids, "sum"], "type": [*(self._resolved.trades.type[row] for row in shown), ""]}
+        columns = {"pv": self.pv, **self._kind_columns}
+        numbers = np.column_stack([np.append(c[mine[:MOST_ROWS]], np.nansum(c[mine])) for c in columns.values()])
+        return Display(f"Value in {currency}", labels, list(columns), numbers, 2, remarks)
+
+    def displays(self) -> Iterator[Display]:
+        totals = self.totals() if self._has_risk else {}
+        for currency, mine in sorted(self._resolved.currency.take(self._rows).groups(), key=lambda pair: pair[1][0]):
+            yield self._value_display(currency, mine)
+            if currency in totals and mine.size > MOST_COLUMNS:
+                yield from ladder_displays(self.market, currency, ["all"], totals[currency][None])
+            elif currency in totals:
+                ladders = self._ladders_of(self._rows[mine])
+                yield from ladder_displays(self.market, currency, self._ids[mine].tolist(), ladders)
+            if currency in self.gammas:
+                yield from gamma_displays(self.market, currency, self.gammas[currency])

@@ -1,0 +1,90 @@
+"""Batches valued on a market, here or on a cluster."""
+
+import functools
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from aad_kernels.arrays import Indices, Matrix, Vector
+from aad_models.errors import AadError, collected_warnings
+from aad_models.remote import Client, mapped
+from aad_models.valuation import greeks, price
+from aad_risk.market.market import Market
+from aad_risk.trades.kind import Assumptions
+from aad_risk.trades.resolved import Batch, Resolved
+
+# So many batches are worth sending to a worker: some tens of milliseconds.
+_TASK_BATCHES = 16
+
+
+class Valued(NamedTuple):
+    """A `batch`'s `values`, its `ladders` [row, quote] per basis point of some `quotes`, and its kind's `columns`."""
+
+    batch: Batch
+    values: Vector
+    quotes: Indices
+    ladders: Matrix
+    columns: Mapping[str, Vector]
+    warnings: Sequence[str]
+
+
+def value_batch(batch: Batch, market: Market, assumptions: Assumptions, adjoint: bool) -> Valued:
+    """The batch's values and, with `adjoint`, its ladders."""
+    with collected_warnings() as warnings:
+        fits = market.fits(batch.needs)
+        fit, method = batch.kind.model(batch.product, fits, batch.curve, assumptions)
+        result = (greeks if adjoint else price)(fit.model, batch.product, method)
+        if adjoint:
+            quotes, ladders = market.ladder_rows(fit.quote_risk(result.sensitivities))
+        else:
+            quotes, ladders = np.empty(0, np.int64), np.empty((batch.rows.size, 0))
+    values = np.atleast_1d(result.value)
+    columns = batch.kind.report_columns(batch.product, values, fits, batch.curve)
+    return Valued(batch, values, quotes, ladders, columns, warnings)
+
+
+def _outcomes(
+    market: Market, assumptions: Assumptions, adjoint: bool, batches: Sequence[Batch]
+) -> list[Valued | AadError]:
+    """An error is returned, so that other batches go on. The products are left out, since the caller has them."""
+    outcomes: list[Valued | AadError] = []
+    for batch in batches:
+        try:
+            outcomes.append(
+                value_batch(batch, market, assumptions, adjoint)._replace(batch=batch._replace(product=None))
+            )
+        except AadError as error:
+            outcomes.append(error)
+    return outcomes
+
+
+def _fits_fail(batch: Batch, market: Market) -> bool:
+    try:
+        with collected_warnings():
+            market.fits(batch.needs)
+    except AadError:
+        return True
+    return False
+
+
+def value_trades(
+    resolved: Resolved, market: Market, assumptions: Assumptions, adjoint: bool, client: Client | None
+) -> tuple[list[Valued], list[tuple[Batch, AadError]]]:
+    """The batches that have values, and those that fail with their errors."""
+    value = functools.partial(_outcomes, market, assumptions, adjoint)
+    batches = resolved.batches
+    tasks = [batches[first : first + _TASK_BATCHES] for first in range(0, len(batches), _TASK_BATCHES)]
+    work = list(zip(batches, (each for task in mapped(value, tasks, client) for each in task), strict=True))
+    valued = []
+    failed = []
+    for batch, outcome in work:
+        if isinstance(outcome, Valued):
+            valued.append(outcome._replace(batch=batch))
+        elif batch.rows.size > 1 and not _fits_fail(batch, market):
+            # One trade may have failed the whole batch.
+            alone = resolved.one_by_one(batch)
+            work += zip(alone, value(alone), strict=True)
+        else:
+            failed.append((batch, outcome))
+    return valued, failed

@@ -1,0 +1,1 @@
+"""Days, calendars, day counts and schedules for whole columns at once, and the conventions that choose among them."""

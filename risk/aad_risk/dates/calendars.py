@@ -1,0 +1,70 @@
+"""Business days. QuantLib knows the holidays, which become tables by day number; its global state is not touched."""
+
+import functools
+from typing import NamedTuple
+
+import numpy as np
+import QuantLib as ql
+
+from aad_kernels.arrays import Indices
+from aad_models.errors import InputError
+from aad_risk.dates.days import FIRST_DATE, LAST_DATE, MONTH_OF, day_number
+from aad_risk.support.arrow import Mask
+
+_US_MARKETS = {"US-SOFR": ql.UnitedStates.SOFR, "US-BOND": ql.UnitedStates.GovernmentBond}
+# The tables reach beyond the dates that are accepted, for lags and for the periods that straddle them.
+_FIRST = day_number(FIRST_DATE) - 400
+_LAST = day_number(LAST_DATE) + 360
+
+
+def quantlib_calendar(name: str) -> ql.Calendar:
+    """The calendar that knows the holidays of `name`."""
+    if name in _US_MARKETS:
+        return ql.UnitedStates(_US_MARKETS[name])
+    kind = vars(ql).get("UnitedKingdom" if name == "UK" else name)
+    try:
+        if isinstance(kind, type) and issubclass(kind, ql.Calendar):
+            return kind()
+    except (TypeError, AttributeError):
+        # It needs a market, or is abstract.
+        pass
+    raise InputError(f"unknown calendar {name!r}: use US-SOFR, US-BOND, UK, or a QuantLib name such as TARGET")
+
+
+class Calendar(NamedTuple):
+    """The `business` days of a market in order and, by day number, how many come `before` and the `adjusted` day."""
+
+    business: Indices
+    before: Indices
+    adjusted: Indices
+
+    def shift(self, days: Indices, business_days: int) -> Indices:
+        """`business_days` later or earlier; for 0, the day itself or else the next business day."""
+        if business_days > 0:
+            return self.business[self.before[days + 1] + (business_days - 1)]
+        return self.business[self.before[days] + business_days]
+
+    def adjust(self, days: Indices) -> Indices:
+        """Modified following."""
+        return self.adjusted[days]
+
+    def ends_month(self, days: Indices) -> Mask:
+        """Whether no business day follows in the month."""
+        return np.not_equal(MONTH_OF[self.shift(days, 1)], MONTH_OF[days])
+
+
+@functools.cache
+def calendar_named(name: str) -> Calendar:
+    """The tables of a calendar, made on first use."""
+    is_open = np.ones(_LAST + 400, bool)
+    if name == "WeekendsOnly":
+        # Days 0 and 1 were a weekend.
+        is_open[0::7] = is_open[1::7] = False
+    else:
+        closed = quantlib_calendar(name).holidayList(ql.Date(_FIRST), ql.Date(_LAST), True)
+        is_open[list(map(ql.Date.serialNumber, closed))] = False
+    business = np.flatnonzero(is_open)
+    before = np.cumsum(is_open) - is_open
+    following = business[np.minimum(before, business.size - 1)]
+    same_month = MONTH_OF[following] == MONTH_OF[: following.size]
+    return Calendar(business, before, np.where(same_month, following, business[before - 1]))

@@ -1,0 +1,1 @@
+"""Quotes and fixings, their readers, and the graph of the models that are fitted to them."""

@@ -1,0 +1,1 @@
+"""The kinds of node in the market's graph, one to a file."""

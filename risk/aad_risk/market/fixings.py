@@ -1,0 +1,81 @@
+"""Past values of the indices."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import NamedTuple
+
+import numpy as np
+
+from aad_kernels.arrays import Indices, Vector
+from aad_models.errors import InputError
+from aad_risk.dates.conventions import Convention
+from aad_risk.dates.days import accruals, as_date, day_number
+from aad_risk.support.faults import Faults
+
+
+class _History(NamedTuple):
+    """By business day: the fixing or NaN, what one unit had grown to before it, and the next day that has no fixing."""
+
+    rates: Vector
+    growth: Vector
+    next_gap: Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Fixings:
+    """Rates as decimals, by curve name and date. `read_fixings` makes one, and leaves its `notes`."""
+
+    rates: dict[str, dict[date, float]] = field(default_factory=dict, repr=False)
+    notes: Sequence[str] = field(default=(), repr=False)
+
+    def rate(self, curve: str, day: date) -> float:
+        """The fixing, which must be there."""
+        try:
+            return self.rates[curve][day]
+        except KeyError:
+            raise self.missing(curve, day) from None
+
+    def missing(self, curve: str, day: date) -> InputError:
+        """The error for a fixing that is not there."""
+        advice = "add it to the fixings" if curve in self.rates else f"the fixings are for {', '.join(self.rates)}"
+        advice = advice if self.rates else "give fixings with --fixings (fixings= in Python)"
+        return InputError(f"the {curve} fixing of {day} is missing; {advice}")
+
+
+class PastRates:
+    """One index's fixings as tables. A day that has none becomes a fault of the row that needs it."""
+
+    def __init__(self, fixings: Fixings, curve: str, convention: Convention) -> None:
+        self._fixings = fixings
+        self._curve = curve
+        self._calendar = convention.days
+        business = self._calendar.business
+        known = fixings.rates.get(curve, {})
+        by_day = np.full(self._calendar.before.size, np.nan)
+        by_day[[day_number(day) for day in known]] = list(known.values())
+        rates = by_day[business]
+        gaps = np.isnan(rates)
+        interest = np.where(gaps, 0.0, rates)[:-1] * accruals(
+            convention.floating_day_count, business[:-1], business[1:]
+        )
+        next_gap = np.minimum.accumulate(np.where(gaps, np.arange(gaps.size), gaps.size)[::-1])[::-1]
+        self._history = _History(rates, np.append(1.0, np.cumprod(1.0 + interest)), next_gap)
+
+    def _require(self, first: Indices, stop: Indices, faults: Faults) -> None:
+        gaps = self._history.next_gap[first]
+        days = self._calendar.business[gaps]
+        faults.add(gaps < stop, lambda row: self._fixings.missing(self._curve, as_date(days[row])))
+
+    def rates(self, days: Indices, faults: Faults) -> Vector:
+        """The fixings of these business days."""
+        places = self._calendar.before[days]
+        self._require(places, places + 1, faults)
+        return np.nan_to_num(self._history.rates[places])
+
+    def growth(self, start: Indices, end: Indices, faults: Faults) -> Vector:
+        """Π (1 + rate · accrual) over the business days from each `start` up to its `end`."""
+        first = self._calendar.before[start]
+        stop = self._calendar.before[end]
+        self._require(first, stop, faults)
+        return self._history.growth[stop] / self._history.growth[first]

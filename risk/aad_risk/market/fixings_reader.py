@@ -1,0 +1,118 @@
+"""Fixings files, among them those that central banks publish."""
+
+import datetime
+from collections.abc import Mapping
+from typing import Literal
+
+import numpy as np
+
+from aad_kernels.arrays import Vector
+from aad_models.errors import InputError
+from aad_risk.dates.conventions import Convention, OwnConventions, with_own
+from aad_risk.dates.days import FIRST_DATE
+from aad_risk.market.fixings import Fixings
+from aad_risk.market.plausibility import outside
+from aad_risk.market.quotes import RATE_SIZES
+from aad_risk.support.faults import Faults
+from aad_risk.support.notes import noted
+from aad_risk.support.problems import Problem, Problems
+from aad_risk.tables import words
+from aad_risk.tables.days import Days
+from aad_risk.tables.headers import Layout, fits
+from aad_risk.tables.layouts import FIXINGS, MARKET
+from aad_risk.tables.numbers import Numbers
+from aad_risk.tables.sheets import Sheet
+from aad_risk.tables.sources import Source, chosen_sheets, read_sheets
+from aad_risk.tables.tables import Table
+
+# What publishers write for a holiday. A business day that is marked so is reported when a trade needs it.
+_NO_FIXING = r"^(|\.|-|na|#?n/a|nd)$"
+_UNIT_ADVICE = "add a unit column, or give --fixings-unit (unit= in Python)"
+
+
+def _tables(sheet: Sheet, curve: str | None, names: Mapping[str, Convention]) -> list[tuple[Table, str | None]]:
+    """The sheet's table with its default curve, or one for each column that is named after an index."""
+    tables: list[tuple[Table, str | None]] = []
+    for name in () if fits(sheet, FIXINGS) else names:
+        spellings = f"{words.squeezed(name)} {words.squeezed(name[4:])}"
+        layout = Layout("fixings", {**FIXINGS.fields, "rate": spellings}, FIXINGS.required)
+        if fits(sheet, layout):
+            tables.append((Table(sheet, layout), name))
+    return tables or [(Table(sheet, FIXINGS), curve)]
+
+
+def _rates(table: Table, default_unit: str | None, faults: Faults) -> Vector:
+    # This heading marks a download from FRED, whose rates are in percent.
+    if table.header[table.columns["date"]] == "observation_date":
+        default_unit = default_unit or "%"
+    cells = table.cells("rate")
+    numbers = Numbers([cells], table.sheet.delimiter)
+    rates = np.zeros(len(table))
+    for unit, rows in table.cells("unit").parsed(words.unit_named, faults, None).groups():
+        stated = unit or table.heading("rate").unit
+        rates[rows] = numbers.rates("rate", cells.take(rows), stated, default_unit, _UNIT_ADVICE, faults.of(rows))
+    faults.add(
+        (rates < RATE_SIZES.lowest) | (rates > RATE_SIZES.highest), lambda row: outside(RATE_SIZES, rates.item(row))
+    )
+    return rates
+
+
+class _Reader:
+    """Gathers the `rates` of several tables, and their `problems`."""
+
+    def __init__(self, conventions: Mapping[str, Convention], unit: str | None, day_first: bool | None) -> None:
+        self._conventions = conventions
+        self._unit = unit
+        self._day_first = day_first
+        self.rates: dict[str, dict[datetime.date, float]] = {}
+        self.problems = Problems()
+
+    def read(self, table: Table, default_curve: str | None) -> None:
+        if default_curve is None and "curve" not in table.columns:
+            raise InputError(f"{table.sheet.name} has no curve column; name its index with --curve (curve= in Python)")
+        reader = Days(table.cells("date").coded.values, self._day_first, table.sheet.day_offset)
+        table.drop(table.cells("rate").matches(_NO_FIXING) & table.faults().sound)
+        faults = table.faults()
+        curves = (table.cells if default_curve else lambda field: table.needed(field, faults))("curve").coded
+        curves = curves.map(lambda text: text or default_curve or "")
+        curves = curves.map(lambda text: words.curve_named(text, self._conventions) or text)
+        days = table.needed("date", faults).parsed(lambda text: reader.day("date", text), faults, FIRST_DATE)
+        rates = _rates(table, self._unit, faults).tolist()
+        for row, sound in enumerate(faults.sound.tolist()):
+            error = self._add(curves[row], days[row], rates[row]) if sound else faults.error(row)
+            if error:
+                self.problems.append(Problem(table.place(row), "", error))
+
+    def _add(self, curve: str, day: datetime.date, rate: float) -> InputError | None:
+        known = self.rates.setdefault(curve, {}).setdefault(day, rate)
+        if abs(known - rate) > 1e-12:
+            return InputError(f"{curve} on {day} is {rate:.5%}, but an earlier row has {known:.5%}")
+        return None
+
+
+def read_fixings(
+    *sources: Source,
+    curve: str | None = None,
+    unit: Literal["%", "bp", "decimal"] | None = None,
+    day_first: bool | None = None,
+    conventions: OwnConventions = None,
+) -> Fixings:
+    """The fixings in one or more files or DataFrames.
+
+    `curve`, `unit` and `day_first` supply what these leave out. `conventions` adds curves, as in `read_market`.
+    """
+    names = with_own(conventions)
+    reader = _Reader(names, words.unit_named(unit), day_first)
+    with noted() as notes:
+        for source in sources:
+            sheets = chosen_sheets(
+                read_sheets(source, "fixings"),
+                (),
+                "a workbook that has only the fixings",
+                lambda sheets: [sheet for sheet in sheets if fits(sheet, FIXINGS) and not fits(sheet, MARKET)],
+            )
+            for sheet in sheets:
+                for table, default_curve in _tables(sheet, curve, names):
+                    reader.read(table, default_curve)
+    reader.problems.check()
+    return Fixings(reader.rates, notes)

@@ -1,0 +1,192 @@
+"""The market as a graph of fits: which quotes each takes, and which other fits it builds on.
+
+The graph holds what does not depend on the quotes' values, so every set of values for one day shares it.
+"""
+
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Generic, NamedTuple, TypeVar, cast
+
+import numpy as np
+
+from aad_calibration.fit import Fit
+from aad_kernels.arrays import Indices, Vector
+from aad_models.errors import InputError
+from aad_models.parameters import Parametric
+from aad_risk.dates.conventions import Convention
+from aad_risk.market.fixings import Fixings
+from aad_risk.market.legs import RateIndex
+from aad_risk.market.quotes import Quote
+
+Model = TypeVar("Model", bound=Parametric, covariant=True)
+Asked = TypeVar("Asked", bound=Parametric)
+
+
+@dataclass(frozen=True)
+class Node(Generic[Model]):
+    """A place in the graph: the fit that a kind of `fitter` makes for the curve or credit called `name`."""
+
+    fitter: "type[Fitter[Model]]"
+    name: str
+
+
+class Fits:
+    """The fits that were named as needed. Any other is withheld, so that the graph cannot miss a dependence."""
+
+    def __init__(self, nodes: Iterable[Node[Parametric]], fit: Callable[[Node[Parametric]], Fit[Parametric]]) -> None:
+        self._fits = {node: fit(node) for node in nodes}
+
+    @property
+    def first(self) -> Fit[Parametric]:
+        """The fit that was named first."""
+        return next(iter(self._fits.values()))
+
+    def __getitem__(self, node: Node[Asked]) -> Fit[Asked]:
+        return cast(Fit[Asked], self._fits[node])
+
+
+class Hedges(NamedTuple):
+    """A unit of each of some `quotes`' instruments at the money, as one `product`, and the `fit` that values it."""
+
+    quotes: Indices
+    product: object
+    fit: Fit[Parametric]
+
+
+class Fitter(ABC, Generic[Model]):
+    """A node's instruments, resolved once. Making one checks them.
+
+    members: its own quotes, as places among the market's.
+    last_time: where its quotes stop, and it is extrapolated.
+    """
+
+    members: Indices
+    last_time = np.inf
+
+    def __init__(self, instruments: "Instruments", name: str) -> None:
+        self.name = name
+
+    @property
+    def needs(self) -> tuple[Node[Parametric], ...]:
+        """The nodes that it builds on. Curves that must be solved together are one node, which each of them needs."""
+        return ()
+
+    @abstractmethod
+    def fit(self, values: Vector, fits: Fits, near: Parametric | None) -> Fit[Model]:
+        """The model at the market's `values`. `near` is that at nearly the same values, if it is known."""
+
+    @property
+    def hedge_needs(self) -> tuple[Node[Parametric], ...]:
+        """The nodes that value its instruments."""
+        return (Node(type(self), self.name),)
+
+    @abstractmethod
+    def hedges(self, values: Vector, fits: Fits) -> Hedges:
+        """Its instruments as trades: paying, or buying."""
+
+
+def node_fed_by(quote: Quote) -> Node[Parametric]:
+    """The node that takes a quote."""
+    return Node(cast(type[Fitter[Parametric]], quote.kind.feeds), quote.curve)
+
+
+class Instruments:
+    """One day's `quotes` in their sorted order, and `positions`: which of them make up each block of sensitivities.
+
+    `curves` are the indices that have rate quotes. `fixings` are for the quotes that have started.
+    """
+
+    def __init__(
+        self,
+        today: date,
+        quotes: Sequence[Quote],
+        conventions: Mapping[str, Convention],
+        fixings: Fixings | None = None,
+    ) -> None:
+        self.today = today
+        self.conventions = dict(conventions)
+        self.fixings = fixings
+        self.quotes = tuple(sorted(quotes, key=lambda quote: quote.place(today)))
+        members = defaultdict(list)
+        for i, quote in enumerate(self.quotes):
+            members[quote.kind.block(quote.curve)].append(i)
+        self.positions: dict[str, Indices] = {name: np.array(indices) for name, indices in members.items()}
+        rates = [quote for quote in self.quotes if quote.is_rate]
+        quoted = {quote.curve for quote in rates}
+        self.curves = [name for name in self.conventions if name in quoted]
+        self.has_started_quotes = any(isinstance(quote.expiry, date) and quote.expiry < today for quote in rates)
+        self._credits = {
+            quote.curve.casefold(): quote.curve
+            for quote in self.quotes
+            if quote.kind.on_credit and quote.kind.hedge_sides
+        }
+        self._credit_currencies = defaultdict(set)
+        for quote in self.quotes:
+            if quote.kind.on_credit and quote.currency:
+                self._credit_currencies[quote.curve].add(quote.currency)
+        self._fitters: dict[Node[Parametric], Fitter[Parametric]] = {}
+        self._behind: dict[Node[Parametric], Indices] = {}
+
+    def block(self, name: str) -> list[Quote]:
+        """The quotes of a block."""
+        return [self.quotes[i] for i in self.positions.get(name, ())]
+
+    def index(self, curve: str, fixings: Fixings | None = None) -> RateIndex:
+        """What resolves swaps on a curve."""
+        return RateIndex(curve, self.conventions[curve], self.today, fixings or self.fixings or Fixings())
+
+    def fitter(self, node: Node[Asked]) -> Fitter[Asked]:
+        """A node's instruments, which are resolved when they are first needed."""
+        if node not in self._fitters:
+            self._fitters[node] = node.fitter(self, node.name)
+        return cast(Fitter[Asked], self._fitters[node])
+
+    def nodes_behind(self, nodes: Iterable[Node[Parametric]]) -> list[Node[Parametric]]:
+        """These nodes and all that they build on, each before those that it needs."""
+        found = (each for node in nodes for each in (node, *self.nodes_behind(self.fitter(node).needs)))
+        return list(dict.fromkeys(found))
+
+    def quotes_behind(self, node: Node[Parametric]) -> Indices:
+        """Every quote that can move a node."""
+        if node not in self._behind:
+            self._behind[node] = np.concatenate([self.fitter(each).members for each in self.nodes_behind([node])])
+        return self._behind[node]
+
+    def overnight(self, currency: str) -> str:
+        """The curve that discounts a currency."""
+        found = [n for n in self.curves if self.conventions[n].overnight and self.conventions[n].currency == currency]
+        if len(found) != 1:
+            has = " and ".join(found) or "none"
+            raise InputError(f"discounting needs exactly one {currency} overnight curve, but the market has {has}")
+        return found[0]
+
+    def discounting(self, name: str) -> str:
+        """The curve that discounts the trades on a rate curve or a credit."""
+        if self._credits.get(name.casefold()) == name:
+            currencies = self._credit_currencies.get(name) or {
+                self.conventions[curve].currency for curve in self.curves
+            }
+            if len(currencies) != 1:
+                raise InputError(
+                    f"the credit {name} needs one currency in the market's currency column, and a rate curve in it"
+                )
+            return self.overnight(*currencies)
+        if name not in self.curves:
+            raise InputError(
+                f"the market has no rate quotes for {name}; it has {', '.join(self.curves) or 'no curves'}"
+            )
+        return name if self.conventions[name].overnight else self.overnight(self.conventions[name].currency)
+
+    def currency(self, name: str) -> str:
+        """That of a rate curve or a credit."""
+        return self.conventions[self.discounting(name)].currency
+
+    def credit_named(self, text: str) -> str:
+        """The credit that `text` names, in any letter case."""
+        if (name := self._credits.get(text.casefold())) is None:
+            known = ", ".join(list(self._credits.values())[:10]) or "no credits"
+            raise InputError(f"the market has no CDS quotes for {text}; it has {known}")
+        return name

@@ -1,0 +1,24 @@
+"""The kinds of quote. To add one, write its file and add its line here."""
+
+from aad_risk.market.kinds.cds import CdsSpread
+from aad_risk.market.kinds.cds_option_vol import CdsOptionVol
+from aad_risk.market.kinds.deposit import Deposit
+from aad_risk.market.kinds.fra import Fra
+from aad_risk.market.kinds.future import Future
+from aad_risk.market.kinds.par_swap import Ois, ParSwap
+from aad_risk.market.kinds.recovery import Recovery
+from aad_risk.market.kinds.swaption_vol import BlackVol, NormalVol
+from aad_risk.market.quotes import QuoteKind
+
+QUOTE_KINDS: list[type[QuoteKind]] = [
+    Deposit,
+    Fra,
+    Future,
+    Ois,
+    ParSwap,
+    NormalVol,
+    BlackVol,
+    CdsSpread,
+    Recovery,
+    CdsOptionVol,
+]

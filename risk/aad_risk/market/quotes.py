@@ -1,0 +1,202 @@
+"""One market quote, and what a kind of quote must say of itself."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from datetime import date
+from typing import ClassVar, Literal, NamedTuple
+
+from aad_models.errors import InputError
+from aad_risk.dates.conventions import Convention
+from aad_risk.dates.days import Tenor
+from aad_risk.market.legs import RateIndex, SwapLegs
+from aad_risk.tables.numbers import Numbers
+from aad_risk.tables.tables import Record
+from aad_risk.tables.words import unit_named
+
+BASIS_POINT = 1e-4
+QUOTE_COLUMNS = ("curve", "instrument", "expiry", "tenor")
+UNIT_ADVICE = "add a unit column, or give --unit (unit= in Python)"
+
+RiskClass = Literal["delta", "vega", "credit"]
+
+
+class Sizes(NamedTuple):
+    """A quote is refused outside `lowest` to `highest`, and warned about outside `low` to `high`. Zero is neither."""
+
+    lowest: float
+    low: float
+    high: float
+    highest: float
+
+
+RATE_SIZES = Sizes(-0.2, -0.03, 0.3, 0.9)
+
+
+class QuoteRow(NamedTuple):
+    """A row of a market file, with its table's `numbers`, the `units` in its headings and the caller's default."""
+
+    record: Record
+    numbers: Numbers
+    units: Mapping[str, str | None]
+    default_unit: str | None
+
+    @property
+    def unit(self) -> str | None:
+        """That of the quote, if the file states it."""
+        return unit_named(self.record.text("unit")) or self.units["quote"]
+
+
+class QuoteKind(ABC):
+    """All that is special to a kind of quote. A kind is a subclass, and is never made an instance of.
+
+    name, spellings: what reports call it, and the other words for it in a file.
+    feeds: the `Fitter` whose node, for the quote's curve, takes it.
+    on_credit: whether its curve is a credit.
+    risk_class: the ladder, and the part of an explanation, that its risk goes into.
+    order: where it sorts among the kinds of its curve.
+    sizes, most: its plausible values, and how many a curve may have.
+    has_expiry, has_tenor, takes_shift: the cells that it reads.
+    formula: for a volatility, whose.
+    hedge_sides: what selling and buying it as a hedge are called; None if it is not traded.
+    """
+
+    name: ClassVar[str]
+    spellings: ClassVar[str] = ""
+    feeds: ClassVar[type]
+    on_credit: ClassVar[bool] = False
+    risk_class: ClassVar[RiskClass]
+    order: ClassVar[int]
+    sizes: ClassVar[Sizes]
+    most: ClassVar[int] = 1_000
+    has_expiry: ClassVar[bool] = False
+    has_tenor: ClassVar[bool] = True
+    takes_shift: ClassVar[bool] = False
+    formula: ClassVar[Literal["normal", "black"] | None] = None
+    hedge_sides: ClassVar[tuple[str, str] | None] = None
+
+    @classmethod
+    @abstractmethod
+    def block(cls, curve: str) -> str:
+        """The name of the sensitivities to such quotes of a curve."""
+
+    @classmethod
+    def on_index(cls, curve: str, convention: Convention) -> "type[QuoteKind]":
+        """The kind that a row of this name means on a rate curve."""
+        return cls
+
+    @classmethod
+    def value(cls, row: QuoteRow) -> float:
+        """The quote as a decimal."""
+        convexity = row.record.text("convexity")
+        if convexity and row.numbers.rate("convexity", convexity, None, "bp", ""):
+            raise InputError("only a future takes a convexity adjustment")
+        return row.numbers.rate("quote", row.record.needed("quote"), row.unit, row.default_unit, UNIT_ADVICE)
+
+    @classmethod
+    def shift(cls, row: QuoteRow) -> float:
+        """The shift of a kind that takes one."""
+        text = row.record.text("shift") or "0%"
+        unit = row.units.get("shift") if row.record.text("shift") else None
+        return row.numbers.rate("shift", text, unit, row.unit or row.default_unit, UNIT_ADVICE)
+
+    @classmethod
+    def is_live(cls, quote: "Quote", day: date, conventions: Mapping[str, Convention]) -> bool:
+        """Whether it could still be quoted on a later day."""
+        return not isinstance(quote.expiry, date) or quote.expiry >= day
+
+
+class RateQuote(QuoteKind):
+    """The par rate of something that a swap can stand for."""
+
+    risk_class = "delta"
+    order = 0
+    sizes = RATE_SIZES
+    hedge_sides = ("receive", "pay")
+
+    @classmethod
+    def block(cls, curve: str) -> str:
+        return f"{curve} quotes"
+
+    @classmethod
+    @abstractmethod
+    def legs(cls, quote: "Quote", index: RateIndex) -> SwapLegs:
+        """The swap whose par rate is quoted."""
+
+
+class Place(NamedTuple):
+    """Where a quote sorts: by curve and kind, and then by a `time` and a `second_time` in years."""
+
+    on_credit: bool
+    curve: str
+    order: int
+    time: float
+    second_time: float
+
+
+class Quote(NamedTuple):
+    """A row of a market file. `value` is a decimal: for a future, its rate less the convexity adjustment."""
+
+    curve: str
+    kind: type[QuoteKind]
+    expiry: Tenor | date | None
+    tenor: Tenor | None
+    value: float
+    source: str
+    shift: float = 0.0
+    currency: str = ""
+
+    @property
+    def instrument(self) -> str:
+        return self.kind.name
+
+    @property
+    def is_rate(self) -> bool:
+        """Whether it is a rate on a curve, which unlike the others may be negative."""
+        return issubclass(self.kind, RateQuote)
+
+    @property
+    def is_rate_or_spread(self) -> bool:
+        """Whether it is a point on a curve of rates or of credit spreads."""
+        return self.kind.has_tenor and self.kind.risk_class != "vega"
+
+    @property
+    def length(self) -> Tenor:
+        """The tenor of a kind that has one."""
+        assert self.tenor is not None
+        return self.tenor
+
+    @property
+    def key(self) -> tuple[str, str, str, str]:
+        """The curve, instrument, expiry and tenor, as reports show them."""
+        return self.curve, self.instrument, str(self.expiry or ""), str(self.tenor or "")
+
+    @property
+    def identity(self) -> tuple[object, ...]:
+        """What it quotes, however that is spelt: the same for 12M and 1Y."""
+        spans = ((span.months, span.days) if isinstance(span, Tenor) else span for span in (self.expiry, self.tenor))
+        return self.curve.casefold(), self.instrument, self.shift, *spans
+
+    @property
+    def label(self) -> str:
+        return " ".join(filter(None, self.key[1:]))
+
+    @property
+    def span(self) -> str:
+        """The expiry and the tenor."""
+        return " ".join(filter(None, self.key[2:]))
+
+    def __str__(self) -> str:
+        return f"{self.curve} {self.label} ({self.source})"
+
+    def place(self, today: date) -> Place:
+        """A rate sorts by its end and then its start, and any other quote by its expiry and then its tenor."""
+        start = (
+            (self.expiry - today).days / 365
+            if isinstance(self.expiry, date)
+            else self.expiry.years
+            if self.expiry
+            else 0.0
+        )
+        length = self.tenor.years if self.tenor else 0.0
+        times = (start + length, start) if self.is_rate else (start, length)
+        return Place(self.kind.on_credit, self.curve, self.kind.order, *times)

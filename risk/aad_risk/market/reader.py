@@ -1,0 +1,250 @@
+"""Market files: lists of quotes, and grids of volatilities."""
+
+import datetime
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
+from typing import Literal, NamedTuple
+
+from aad_models import checks
+from aad_models.errors import AadError, InputError, warn
+from aad_risk.dates.conventions import Convention, OwnConventions, with_own
+from aad_risk.dates.days import Tenor
+from aad_risk.market.fits.rate_curve import MissingPastError, curve_node
+from aad_risk.market.fixings import Fixings
+from aad_risk.market.graph import Instruments
+from aad_risk.market.grids import check_title, is_grid, listed_grid
+from aad_risk.market.kinds import QUOTE_KINDS
+from aad_risk.market.market import Market
+from aad_risk.market.plausibility import check_size, warn_of_odd_quotes
+from aad_risk.market.quotes import Quote, QuoteKind, QuoteRow
+from aad_risk.support.notes import noted
+from aad_risk.support.problems import Problem, Problems
+from aad_risk.tables import words
+from aad_risk.tables.days import Days, given_date
+from aad_risk.tables.headers import find_header, fits
+from aad_risk.tables.layouts import FIXINGS, MARKET, TRADES
+from aad_risk.tables.numbers import Numbers
+from aad_risk.tables.sheets import Sheet
+from aad_risk.tables.sources import Source, chosen_sheets, read_sheets
+from aad_risk.tables.tables import Record, Table
+
+MAX_QUOTES = 200_000
+_ZERO = r"^[-+]?0*[.,]?0* ?(%|bp)?$"
+
+
+class _Given(NamedTuple):
+    """What the caller supplies for files that leave it out."""
+
+    date: datetime.date | None
+    curve: str | None
+    unit: str | None
+    vol_type: str | None
+    day_first: bool | None
+    conventions: Mapping[str, Convention]
+
+
+class _Dated(NamedTuple):
+    day: datetime.date | None
+    quote: Quote
+
+
+class _Reader:
+    """Reads the quotes of one table."""
+
+    def __init__(self, table: Table, given: _Given) -> None:
+        if "instrument" not in table.columns:
+            raise InputError(f"{table.sheet.name} has no instrument column, to tell deposits from swaps and the rest")
+        if "curve" not in table.columns and given.curve is None:
+            raise InputError(f"{table.sheet.name} has no curve column; name its curve with --curve (curve= in Python)")
+        away = ~table.cells("strike").matches(f"^atm$|{_ZERO}")
+        if away.any():
+            warn(f"{table.sheet.name}: {away.sum():,} quotes have a strike, and are left out; only ATM ones are read")
+            table.drop(away)
+        self._table = table
+        self._given = given
+        self._kinds = {kind.name: kind for kind in QUOTE_KINDS}
+        self._names = words.vocabulary(**{kind.name: kind.spellings for kind in QUOTE_KINDS})
+        dates = (text for field in ("date", "expiry") for text in table.cells(field).coded.values)
+        self._days = Days(dates, given.day_first, table.sheet.day_offset)
+        self._numbers = Numbers(map(table.cells, ("quote", "shift", "convexity")), table.sheet.delimiter)
+        self._units = {field: table.heading(field).unit for field in table.columns}
+
+    def quotes(self, problems: Problems) -> list[_Dated]:
+        table = self._table
+        faults = table.faults()
+        found = {}
+        for row, (record, sound) in enumerate(zip(table.records(), faults.sound, strict=True)):
+            with problems.at(table.place(row)):
+                if not sound:
+                    raise faults.error(row)
+                day = self._days.day("date", record.text("date")) if record.text("date") else None
+                if self._given.date is None or day in (None, self._given.date):
+                    found[row] = _Dated(day, self._quote(table.place(row), record))
+        self._warn_of_unused_shifts({row: dated.quote for row, dated in found.items()})
+        return list(found.values())
+
+    def _warn_of_unused_shifts(self, quotes: Mapping[int, Quote]) -> None:
+        """A shift that is filled down beside a file's rates means nothing, if the file has Black volatilities too."""
+        shifted = ~self._table.cells("shift").matches(_ZERO)
+        filled_down = any(quote.kind.takes_shift for quote in quotes.values())
+        for row, quote in quotes.items():
+            if shifted[row] and not quote.kind.takes_shift and (quote.kind.formula or not filled_down):
+                warn(
+                    f"{quote} has a shift, which only a Black volatility takes; check its instrument, or clear the cell"
+                )
+                return
+
+    def _quote(self, place: str, record: Record) -> Quote:
+        name = record.text("curve") or self._given.curve or record.needed("curve")
+        kind = self._kinds[words.keyword("instrument", record.needed("instrument"), self._names)]
+        currency = record.text("currency").upper()
+        if not kind.on_credit:
+            name = self._rate_curve(name, currency)
+            kind = kind.on_index(name, self._given.conventions[name])
+        elif name in self._given.conventions:
+            raise InputError(f"a {kind.name} quote needs the name of a credit, but {name} is a rate curve")
+        quote = Quote(name, kind, *self._dates(kind, record), 0.0, place, currency=currency)
+        row = QuoteRow(record, self._numbers, self._units, self._given.unit)
+        try:
+            value = kind.value(row)
+            shift = kind.shift(row) if kind.takes_shift else 0.0
+            check_size(kind.sizes, value)
+        except InputError as error:
+            raise InputError(f"{name} {quote.label}: {error}") from None
+        return quote._replace(value=value, shift=shift)
+
+    def _rate_curve(self, text: str, currency: str) -> str:
+        conventions = self._given.conventions
+        if (name := words.curve_named(text, conventions)) is None:
+            raise InputError(f"unknown curve {text!r:.60}; those with conventions are {', '.join(conventions)}")
+        if currency not in ("", conventions[name].currency):
+            raise InputError(f"its currency is {currency}, but {name} is in {conventions[name].currency}")
+        return name
+
+    def _dates(self, kind: type[QuoteKind], record: Record) -> tuple[datetime.date | Tenor | None, Tenor | None]:
+        tenor = words.tenor("tenor", record.needed("tenor")) if kind.has_tenor else None
+        if kind.has_expiry:
+            return self._days.day_or_tenor("expiry", record.needed("expiry")), tenor
+        if record.text("expiry"):
+            raise InputError(f"{kind.name} quotes take no expiry, but this one has {record.text('expiry')!r:.60}")
+        return None, tenor
+
+
+def _obvious(sheets: Sequence[Sheet]) -> list[Sheet]:
+    """The market sheets of a workbook, if there is one or each list names its curves."""
+    found = [sheet for sheet in sheets if is_grid(sheet) or (fits(sheet, MARKET) and not fits(sheet, TRADES))]
+    lists = [sheet for sheet in found if not is_grid(sheet)]
+    unnamed = any("curve" not in find_header(sheet, MARKET).candidates for sheet in lists)
+    if len(found) > 1 and (len(found) - len(lists) > 1 or unnamed):
+        return []
+    for sheet in sheets:
+        if found and sheet not in found and not fits(sheet, TRADES) and not fits(sheet, FIXINGS):
+            warn(f"{sheet.name} is not read, because it holds no table of quotes")
+    return found
+
+
+def _chosen(sources: Sequence[Source], names: Sequence[str]) -> list[Sheet]:
+    files = [read_sheets(source, "market") for source in sources]
+    tabs = [sheet.tab for file in files for sheet in file if sheet.tab]
+    for name in names:
+        if name.casefold() not in map(str.casefold, tabs):
+            raise InputError(
+                f"there is no sheet {name!r}; the sheets are {', '.join(tabs) or 'none, as no file is a workbook'}"
+            )
+    chosen = [sheet for file in files for sheet in chosen_sheets(file, names, "--sheet (sheets= in Python)", _obvious)]
+    if sum(map(len, chosen)) > MAX_QUOTES:
+        raise InputError(f"{chosen[0].name} is over the limit of {MAX_QUOTES:,} quotes")
+    return chosen
+
+
+def _dated_quotes(sheets: Sequence[Sheet], given: _Given, problems: Problems) -> list[_Dated]:
+    found: list[_Dated] = []
+    # Lists first: a grid takes their date, and their curve if they have only one.
+    for sheet in sorted(sheets, key=is_grid):
+        own = given
+        if is_grid(sheet):
+            curves = {quote.curve for _, quote in found if not quote.kind.on_credit}
+            own = given._replace(curve=given.curve or (curves.pop() if len(curves) == 1 else None))
+            check_title(sheet, own.curve, given.date or next((day for day, _ in found if day), None), given.conventions)
+            sheet = listed_grid(sheet, given.unit, given.vol_type)
+        table = Table(sheet, MARKET)
+        found += _Reader(table, own).quotes(problems)
+        table.warn_of_unread("quotes are taken as they stand")
+    if not found and not problems:
+        raise InputError(f"{sheets[0].name} has no quotes" + (f" for {given.date}" if given.date else ""))
+    return found
+
+
+def _market_date(dated: Sequence[_Dated], given: datetime.date | None) -> datetime.date:
+    days = {day: quote.source for day, quote in reversed(dated) if day}
+    if len(days) > 1:
+        listed = ", ".join(f"{day} ({days[day]})" for day in sorted(days)[:3])
+        raise InputError(f"the quotes are for {len(days)} dates, {listed}; choose one with --date (date= in Python)")
+    if not (day := given or next(iter(days), None)):
+        raise InputError(f"{dated[0].quote.source} has no date; give the market date with --date (date= in Python)")
+    return day
+
+
+def _distinct(quotes: Sequence[Quote], problems: Problems) -> list[Quote]:
+    """Refuse repeated quotes, and give each credit one spelling."""
+    spellings: dict[str, str] = {}
+    seen: dict[tuple[str, ...], Quote] = {}
+    counts = Counter[tuple[str, str]]()
+    for quote in quotes:
+        quote = quote._replace(curve=spellings.setdefault(quote.curve.casefold(), quote.curve))
+        counts[quote.curve, quote.instrument] += 1
+        if counts[quote.curve, quote.instrument] > quote.kind.most:
+            raise InputError(f"{quote}: that curve is over the limit of {quote.kind.most:,} such quotes")
+        if (first := seen.setdefault(quote.key, quote)) is not quote:
+            problems.append(Problem(quote.source, "", InputError(f"it repeats {first}; remove one")))
+    return list(seen.values())
+
+
+def _check_curves(instruments: Instruments) -> None:
+    """Resolve every curve's quotes, so that what is wrong with them shows when they are read."""
+    problems = Problems()
+    for name in instruments.curves:
+        try:
+            instruments.fitter(curve_node(name))
+        except MissingPastError:
+            continue
+        except AadError as error:
+            problems.append(Problem("", "", error))
+    problems.check()
+
+
+def read_market(
+    *sources: Source,
+    date: datetime.date | str | None = None,
+    curve: str | None = None,
+    unit: Literal["%", "bp", "decimal"] | None = None,
+    sheets: Collection[str] = (),
+    vol_type: Literal["normal", "black"] | None = None,
+    day_first: bool | None = None,
+    conventions: OwnConventions = None,
+    fixings: Fixings | None = None,
+) -> Market:
+    """The quotes in one or more CSV, TSV, xlsx or Parquet files, or DataFrames.
+
+    `date`, `curve`, `unit`, `vol_type` (of a grid) and `day_first` supply what a file leaves out; `date` also picks
+    one day from a file that has several. `sheets` names the sheets to read. `conventions` adds curves, by name or
+    from a TOML file. `fixings` are the past of any futures that have started; by default a book's are taken.
+    """
+    if not sources:
+        raise InputError("read_market needs a file or a DataFrame")
+    if vol_type is not None:
+        checks.choice("vol_type", vol_type, ["normal", "black"])
+    checks.instance("fixings", fixings or Fixings(), Fixings)
+    day = None if date is None else given_date(date, day_first)
+    given = _Given(day, curve and str(curve), words.unit_named(unit), vol_type, day_first, with_own(conventions))
+    problems = Problems()
+    with noted() as notes:
+        dated = _dated_quotes(_chosen(sources, [sheets] if isinstance(sheets, str) else list(sheets)), given, problems)
+        today = None if problems else _market_date(dated, day)
+        quotes = _distinct([quote for _, quote in dated], problems)
+        problems.check()
+        assert today is not None
+        instruments = Instruments(today, quotes, given.conventions, fixings)
+        _check_curves(instruments)
+        warn_of_odd_quotes(instruments.quotes, today)
+    return Market(instruments, notes=[*notes, *(fixings.notes if fixings else ())])

@@ -1,0 +1,70 @@
+"""Reports as HTML: tables for a notebook, and one page that needs nothing else."""
+
+import base64
+from html import escape
+from typing import TextIO
+
+from aad_risk.output.tables import Display, Document, Picture
+from aad_risk.output.terminal import formatted
+from aad_risk.support.text import printable
+
+_STYLE = """
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; max-width: 72rem; margin: 2rem auto; padding: 0 1rem }
+h1 { font-size: 1.5rem } h3 { font-size: 1rem; margin: 2rem 0 0.5rem }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums }
+th, td { padding: 0.15rem 0.7rem; white-space: nowrap } thead { border-bottom: 1px solid #1c2430 }
+tbody tr:nth-child(even) { background: #f2f5f8 }
+img { width: min(100%, 34.5rem); margin: 2rem 1rem 0 0; vertical-align: top }
+"""
+
+
+def _text(text: str) -> str:
+    return escape(printable(text))
+
+
+def _table(display: Display) -> str:
+    columns = [*display.labels.values(), *formatted(display)]
+    sides = ["left"] * len(display.labels) + ["right"] * len(display.headings)
+
+    def row(tag: str, cells: tuple[str, ...]) -> str:
+        return (
+            "<tr>"
+            + "".join(
+                f'<{tag} style="text-align:{side}">{_text(cell)}</{tag}>'
+                for side, cell in zip(sides, cells, strict=True)
+            )
+            + "</tr>"
+        )
+
+    head = row("th", (*display.labels, *display.headings))
+    body = "\n".join(row("td", cells) for cells in zip(*columns, strict=True))
+    table = f'<div style="overflow-x:auto"><table><thead>{head}</thead><tbody>\n{body}\n</tbody></table></div>'
+    return f"<h3>{_text(display.title)}</h3>\n{table}\n" + "".join(
+        f"<p>{_text(remark)}</p>\n" for remark in display.remarks
+    )
+
+
+def _notes(document: Document) -> str:
+    return "".join(f"<p>{_text(line)}</p>\n" for line in document.closing_lines)
+
+
+def fragment(document: Document) -> str:
+    """The tables and the notes."""
+    return "".join(map(_table, document.displays())) + _notes(document)
+
+
+def _picture(figure: Picture) -> str:
+    data = base64.b64encode(figure.drawn("svg")).decode()
+    return f'<img alt="{_text(figure.get_suptitle())}" src="data:image/svg+xml;base64,{data}">\n'
+
+
+def write_html(document: Document, stream: TextIO) -> None:
+    """A page with the notes, the plots and the tables."""
+    title = _text(document.heading)
+    tables = [_table(display) for display in document.displays()]
+    pictures = list(map(_picture, document.pictures()))
+    stream.write(
+        '<!doctype html>\n<html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">\n'
+    )
+    stream.write(f"<title>{title}</title><style>{_STYLE}</style>\n<h1>{title}</h1>\n")
+    stream.write("".join([_notes(document), *tables[:1], *pictures, *tables[1:]]) + "</html>\n")

@@ -1,0 +1,115 @@
+"""What the writers take: tables of arrays for machines, and displays for people."""
+
+import datetime
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+import pyarrow as pa
+from numpy.typing import NDArray
+
+from aad_kernels.arrays import Indices, Matrix, Vector
+from aad_risk.support import arrow
+from aad_risk.support.coded import Coded
+
+
+@dataclass(frozen=True, eq=False)
+class Texts:
+    """A column of text: row i holds distinct[codes[i]], and `distinct` is an Arrow array."""
+
+    codes: Indices | NDArray[np.int32]
+    distinct: pa.Array
+
+    @staticmethod
+    def of(texts: Coded[str] | Sequence[str]) -> "Texts":
+        if isinstance(texts, Coded):
+            return Texts(texts.codes, arrow.strings(texts.values))
+        return Texts(np.arange(len(texts)), arrow.strings(texts))
+
+    def __len__(self) -> int:
+        return self.codes.size
+
+    def __getitem__(self, rows: Indices | slice) -> "Texts":
+        return Texts(self.codes[rows], self.distinct)
+
+    def in_full(self) -> pa.Array:
+        """Every row's text."""
+        return self.distinct.take(arrow.from_numpy(self.codes))
+
+    def objects(self) -> NDArray[np.object_]:
+        """Every row's text as a Python string. Rows share them where there are more rows than texts."""
+        if len(self) <= len(self.distinct):
+            return np.array(self.in_full().to_pylist(), object)
+        return np.array(self.distinct.to_pylist(), object)[self.codes]
+
+    def tolist(self) -> list[str]:
+        return list(self.objects())
+
+
+class Json(Texts):
+    """A column whose texts are JSON already."""
+
+
+# Columns by name. NaN in one of numbers is a blank.
+Columns: TypeAlias = dict[str, Texts | Vector]
+Tables: TypeAlias = dict[str, Columns]
+
+
+def height(columns: Columns) -> int:
+    """How many rows a table has."""
+    return len(next(iter(columns.values())))
+
+
+def columns_of(text: str, numbers: str, rows: Sequence[Sequence[object]]) -> Columns:
+    """A small table from rows, given the names of its columns of text and then of numbers."""
+    columns: Columns = {name: Texts.of([str(row[i]) for row in rows]) for i, name in enumerate(text.split())}
+    return columns | {
+        name: np.array([row[i] for row in rows], float) for i, name in enumerate(numbers.split(), len(columns))
+    }
+
+
+def runs(size: int, length: int) -> Iterator[slice]:
+    """The rows of a table, a part at a time."""
+    return (slice(first, first + length) for first in range(0, size, length))
+
+
+class Display(NamedTuple):
+    """A table for people: `labels` down the side, and `numbers` [row, heading] that may wrap into several tables."""
+
+    title: str
+    labels: Mapping[str, Sequence[str]]
+    headings: Sequence[str]
+    numbers: Matrix
+    decimals: int = 2
+    remarks: Sequence[str] = ()
+
+
+class Picture(Protocol):
+    """A plot for a page."""
+
+    def drawn(self, kind: str) -> bytes: ...
+
+    def get_suptitle(self) -> str: ...
+
+
+class Document(NamedTuple):
+    """All that any format writes. The parts that cost something are made only if the format asks for them."""
+
+    heading: str
+    date: datetime.date
+    notes: Sequence[str]
+    failures: Sequence[object]
+    tables: Callable[[], Tables]
+    json_tables: Callable[[], Tables]
+    displays: Callable[[], Iterable[Display]]
+    pictures: Callable[[], Iterable[Picture]]
+
+    @property
+    def closing_lines(self) -> list[str]:
+        """What a format for people says besides its tables."""
+        return [*self.notes, *(f"Not valued: {failure}" for failure in self.failures)]
+
+    def tables_and_notes(self) -> Tables:
+        """For a format that holds nothing but tables."""
+        return self.tables() | ({"notes": {"note": Texts.of(self.notes)}} if self.notes else {})

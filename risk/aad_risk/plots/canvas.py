@@ -1,0 +1,40 @@
+"""The look that all plots share. Figures are made without pyplot, so they touch no global state and need no screen."""
+
+import io
+from typing import Any
+
+from aad_risk.support.extras import require
+from aad_risk.support.text import printable
+
+_figures = require("matplotlib.figure", "plots", "plotting")
+COLOURS = ("#1f5fa8", "#d1701c", "#2e8b57", "#8a4fa3", "#b23a48", "#6b7785")
+
+
+class Plot(_figures.Figure):  # type: ignore[misc, name-defined]
+    """A matplotlib figure that shows itself in a notebook."""
+
+    def drawn(self, kind: str) -> bytes:
+        """The picture as PNG or SVG."""
+        self.savefig(data := io.BytesIO(), format=kind, dpi=96, metadata={"Date": None} if kind == "svg" else None)
+        return data.getvalue()
+
+    def _repr_png_(self) -> bytes:
+        return self.drawn("png")
+
+
+def plain(text: str) -> str:
+    """A user's text, safe from being read as a formula or left out of a legend."""
+    return printable(text).replace("$", r"\$").replace("_", " _", text.startswith("_"))
+
+
+def canvas(title: str, panels: int = 1, height: float = 3.4) -> tuple[Plot, list[Any]]:
+    """A figure, and its axes side by side."""
+    figure = Plot(figsize=(min(2.2 + 3.4 * panels, 11.5) if panels > 1 else 7.0, height), layout="constrained")
+    figure.suptitle(plain(title), x=0.01, ha="left", fontsize=11, fontweight="bold")
+    axes = list(figure.subplots(1, panels, squeeze=False)[0])
+    for each in axes:
+        each.set_prop_cycle(color=COLOURS)
+        each.spines[["top", "right"]].set_visible(False)
+        each.grid(color="#e3e7ec", linewidth=0.7)
+        each.set_axisbelow(True)
+    return figure, axes

@@ -1,1 +1,0 @@
-"""Results as DataFrames, terminal tables and files."""

@@ -1,0 +1,63 @@
+"""A column with few distinct values, so that the work on each is done once."""
+
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import numpy as np
+
+from aad_kernels.arrays import Indices
+from aad_risk.support.arrow import Mask
+
+Value = TypeVar("Value", covariant=True)
+Other = TypeVar("Other")
+
+
+def grouped(keys: Indices) -> Iterator[tuple[int, Indices]]:
+    """Each distinct key, with its rows in order."""
+    order = np.argsort(keys, kind="stable")
+    for rows in np.split(order, np.flatnonzero(np.diff(keys[order])) + 1) if keys.size else ():
+        yield int(keys[rows[0]]), rows
+
+
+@dataclass(frozen=True, eq=False)
+class Coded(Generic[Value]):
+    """Row i holds values[codes[i]]."""
+
+    codes: Indices
+    values: Sequence[Value]
+
+    def __len__(self) -> int:
+        return self.codes.size
+
+    def __getitem__(self, row: int) -> Value:
+        return self.values[int(self.codes[row])]
+
+    def take(self, rows: Indices) -> "Coded[Value]":
+        """These rows. A few rows of a large column forget its other values, which would cost more than they do."""
+        if len(self.values) <= rows.size:
+            return Coded(self.codes[rows], self.values)
+        used, codes = np.unique(self.codes[rows], return_inverse=True)
+        return Coded(codes, [self.values[code] for code in used.tolist()])
+
+    def map(self, function: Callable[[Value], Other]) -> "Coded[Other]":
+        """`function` of each row."""
+        return Coded(self.codes, [function(value) for value in self.values])
+
+    def mask(self, test: Callable[[Value], object]) -> Mask:
+        """The rows that pass `test`."""
+        return np.array([bool(test(value)) for value in self.values], bool)[self.codes]
+
+    def integers(self, function: Callable[[Value], int]) -> Indices:
+        """`function` of each row, as an array."""
+        return np.array([function(value) for value in self.values], np.int64)[self.codes]
+
+    def merged(self) -> "Coded[Value]":
+        """The same column with one code for equal values, as two spellings of a word are."""
+        places = {value: code for code, value in enumerate(dict.fromkeys(self.values))}
+        return Coded(self.integers(places.__getitem__), list(places))
+
+    def groups(self) -> Iterator[tuple[Value, Indices]]:
+        """Each distinct value, with its rows."""
+        merged = self.merged()
+        return ((merged.values[code], rows) for code, rows in grouped(merged.codes))

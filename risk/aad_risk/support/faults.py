@@ -1,0 +1,58 @@
+"""What is wrong with the rows of a table, found a column at a time."""
+
+import copy
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+import numpy as np
+
+from aad_kernels.arrays import Indices
+from aad_models.errors import AadError, InputError
+from aad_risk.support.arrow import Mask
+
+Cause = AadError | Callable[[int], str | AadError]
+
+
+class Faults:
+    """The first fault of each row. A message is put into words only when it is shown."""
+
+    def __init__(self, size: int) -> None:
+        self._rows = np.arange(size)
+        self._causes: list[Cause] = []
+        # For each row of the whole table: which cause it has, and its place in the view that found it.
+        self._cause = np.full(size, -1, np.int32)
+        self._place = np.zeros(size, np.int32)
+
+    def of(self, rows: Indices) -> "Faults":
+        """A view of some rows, numbered from 0. What is added to it is added to the whole."""
+        view = copy.copy(self)
+        view._rows = self._rows[rows]
+        return view
+
+    @property
+    def sound(self) -> Mask:
+        """The rows that have no fault."""
+        return self._cause[self._rows] < 0
+
+    def add(self, where: Mask | Indices, cause: str | Cause) -> None:
+        """Mark the rows that have no fault yet. `cause` is a message, an error, or a function from a row to either."""
+        rows = np.flatnonzero(where) if where.dtype == bool else np.asarray(where, np.int64)
+        rows = rows[self._cause[self._rows[rows]] < 0]
+        if rows.size:
+            self._cause[self._rows[rows]] = len(self._causes)
+            self._place[self._rows[rows]] = rows
+            self._causes.append(InputError(cause) if isinstance(cause, str) else cause)
+
+    @contextmanager
+    def catching(self, where: Mask | Indices | None = None) -> Iterator[None]:
+        """An error of ours in the block becomes the fault of these rows, or of all."""
+        try:
+            yield
+        except AadError as error:
+            self.add(np.arange(self._rows.size) if where is None else where, error.with_traceback(None))
+
+    def error(self, row: int) -> AadError:
+        """The fault of a row that has one."""
+        cause = self._causes[self._cause[self._rows[row]]]
+        found = cause if isinstance(cause, AadError) else cause(int(self._place[self._rows[row]]))
+        return InputError(found) if isinstance(found, str) else found

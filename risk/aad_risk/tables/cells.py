@@ -1,0 +1,114 @@
+"""A column of a table, as text."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import TypeVar
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from aad_kernels.arrays import Indices
+from aad_models.errors import AadError
+from aad_risk.support import arrow
+from aad_risk.support.arrow import Mask
+from aad_risk.support.coded import Coded
+from aad_risk.support.faults import Faults
+
+Value = TypeVar("Value")
+
+
+class Exact(str):
+    """The text of a cell that held a number, so its point is a decimal point."""
+
+    __slots__ = ()
+
+
+class Cells:
+    """Stripped `texts` in an Arrow array, and which of them are `exact`."""
+
+    def __init__(self, texts: pa.Array, exact: Mask | None = None) -> None:
+        self.texts = texts
+        self.exact = np.zeros(len(texts), bool) if exact is None else exact
+
+    @staticmethod
+    def of(texts: Sequence[str]) -> "Cells":
+        """From a list."""
+        return Cells(arrow.strings(texts), np.array([type(text) is Exact for text in texts], bool))
+
+    @staticmethod
+    def blank(size: int) -> "Cells":
+        """Empty cells."""
+        buffers = [None, pa.py_buffer(np.zeros(size + 1, np.int64)), pa.py_buffer(b"")]
+        return Cells(pa.Array.from_buffers(arrow.TEXT, size, buffers))
+
+    @staticmethod
+    def joined(parts: Sequence["Cells"]) -> "Cells":
+        """One column below another."""
+        return Cells(pa.concat_arrays([part.texts for part in parts]), np.concatenate([part.exact for part in parts]))
+
+    def __len__(self) -> int:
+        return len(self.texts)
+
+    def __getitem__(self, row: int) -> str:
+        text: str = self.texts[row].as_py()
+        return Exact(text) if self.exact[row] else text
+
+    def tolist(self) -> list[str]:
+        texts: list[str] = self.texts.to_pylist()
+        for row in np.flatnonzero(self.exact).tolist():
+            texts[row] = Exact(texts[row])
+        return texts
+
+    def take(self, rows: Indices) -> "Cells":
+        """These rows, which are shared and not copied if they are a run."""
+        if rows.size and rows[-1] - rows[0] == rows.size - 1 and (np.diff(rows) == 1).all():
+            return Cells(self.texts.slice(int(rows[0]), rows.size), self.exact[rows[0] : rows[-1] + 1])
+        return Cells(self.texts.take(arrow.from_numpy(rows)), self.exact[rows])
+
+    @property
+    def filled(self) -> Mask:
+        """The cells that hold something."""
+        return np.diff(arrow.offsets_of(self.texts)) > 0
+
+    def equals(self, text: str) -> Mask:
+        return arrow.to_mask(pc.equal(self.texts, arrow.scalar(text)))
+
+    def matches(self, pattern: str) -> Mask:
+        """The cells in which a regular expression is found, in any letter case."""
+        return arrow.to_mask(pc.match_substring_regex(self.texts, pattern, ignore_case=True))
+
+    def or_else(self, other: "Cells") -> "Cells":
+        """These cells, with those of `other` in place of the empty ones."""
+        return Cells.joined([self, other]).take(np.arange(len(self)) + len(self) * ~self.filled)
+
+    @cached_property
+    def distinct(self) -> tuple[Indices, "Cells"]:
+        """Each row's code, and the distinct cells that the codes stand for."""
+        encoded = pc.dictionary_encode(self.texts)
+        codes = arrow.to_numpy(encoded.indices, np.int64)
+        if not self.exact.any() or self.exact.all():
+            return codes, Cells(encoded.dictionary, np.full(len(encoded.dictionary), self.exact.any()))
+        keys, codes = np.unique(2 * codes + self.exact, return_inverse=True)
+        return codes, Cells(encoded.dictionary.take(arrow.from_numpy(keys // 2)), keys % 2 == 1)
+
+    @cached_property
+    def coded(self) -> Coded[str]:
+        """The column, with each distinct text as a Python string."""
+        codes, distinct = self.distinct
+        return Coded(codes, distinct.tolist())
+
+    def parsed(self, parse: Callable[[str], Value], faults: Faults, stand_in: Value) -> Coded[Value]:
+        """`parse` of each distinct text. Where it raises, the rows get that fault, and hold `stand_in`."""
+        texts = self.coded
+        values: list[Value] = []
+        errors: dict[int, AadError] = {}
+        for code, text in enumerate(texts.values):
+            try:
+                values.append(parse(text))
+            except AadError as error:
+                errors[code] = type(error)(str(error))
+                values.append(stand_in)
+        if errors:
+            faults.add(np.isin(texts.codes, list(errors)), lambda row: errors[int(texts.codes[row])])
+        return Coded(texts.codes, values)

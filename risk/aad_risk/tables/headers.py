@@ -1,0 +1,89 @@
+"""Finds a sheet's header, and which of its columns could hold each field."""
+
+import functools
+import re
+from collections.abc import Mapping
+from typing import NamedTuple
+
+from aad_models.errors import InputError
+from aad_risk.tables.sheets import Sheet
+from aad_risk.tables.words import MULTIPLES, UNITS, squeezed
+
+_CURRENCIES = "usd|eur|gbp"
+_SCALES = MULTIPLES | {"000": 1e3, "000s": 1e3, "thousands": 1e3, "millions": 1e6, "mln": 1e6, "billions": 1e9}
+_BRACKETED = re.compile(r"(.+?)[\s_]*[(\[]\s*(?:in )?([^)\]]*)[)\]]")
+_TRAILING = re.compile(
+    r"(.+?)(?:[\s_]*(?:in )?(%)|[\s_]+(?:in[\s_])?(bps?|pct|percent|k|mm?|mn|mio|mln|bn|millions?|thousands))"
+)
+
+
+class Layout(NamedTuple):
+    """A kind of table: each field with its other names, and the fields that it cannot do without.
+
+    Columns with the field's own name, or with one before the first bar, must agree. Names after a bar are vaguer, and
+    count only if no column has one of those before it.
+    """
+
+    kind: str
+    fields: Mapping[str, str]
+    required: tuple[str, ...]
+
+
+class Heading(NamedTuple):
+    """A column's name, and what it says of its cells, as "Rate (%)" and "Notional (EUR mm)" do."""
+
+    name: str
+    unit: str | None = None
+    multiple: float = 1.0
+    currency: str = ""
+
+
+@functools.lru_cache(4096)
+def heading_of(text: str) -> Heading:
+    """What a cell of the header says."""
+    lower = text.lower()
+    if len(text) > 200 or not (match := _BRACKETED.fullmatch(lower) or _TRAILING.fullmatch(lower)):
+        return Heading(squeezed(text))
+    name = squeezed(match[1])
+    remark = match[match.lastindex or 2]
+    if unit := UNITS.get(squeezed(remark)):
+        return Heading(name, unit)
+    if re.fullmatch(r"[dmy/.-]{6,10}", remark):
+        return Heading(name)
+    currency = re.search(_CURRENCIES, remark)
+    if remark and (scale := re.sub(rf"{_CURRENCIES}|\W", "", remark)) in _SCALES:
+        return Heading(name, None, _SCALES[scale], currency[0].upper() if currency else "")
+    return Heading(squeezed(text))
+
+
+class Header(NamedTuple):
+    """The row at `position` in a sheet: its `texts`, the columns that each field could be in, and what it lacks."""
+
+    position: int
+    texts: list[str]
+    candidates: dict[str, list[int]]
+    missing: list[str]
+
+
+def _header(position: int, texts: list[str], layout: Layout) -> Header:
+    names = [heading_of(text).name for text in texts]
+    candidates = {}
+    for field, synonyms in layout.fields.items():
+        for rank in f"{squeezed(field)} {synonyms}".split("|"):
+            if found := [i for i, name in enumerate(names) if name in rank.split()]:
+                candidates[field] = found
+                break
+    return Header(position, texts, candidates, [field for field in layout.required if field not in candidates])
+
+
+def find_header(sheet: Sheet, layout: Layout) -> Header:
+    """The row that looks most like the header. It may still have `missing` fields."""
+    if not len(sheet):
+        raise InputError(f"{sheet.name} is empty")
+    headers = (_header(position, texts, layout) for position, (_, texts) in enumerate(sheet.head))
+    return min(headers, key=lambda header: (len(header.missing), -len(header.candidates)))
+
+
+def fits(sheet: Sheet, layout: Layout) -> bool:
+    """Whether the sheet holds this kind of table."""
+    return len(sheet) > 0 and not find_header(sheet, layout).missing

@@ -1,0 +1,120 @@
+"""A grid of text, whatever it was read from, and the limits on its size."""
+
+import datetime
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from aad_kernels.arrays import Indices
+from aad_models.errors import InputError
+from aad_risk.support.memory import check_room
+from aad_risk.tables.cells import Cells, Exact
+
+MAX_BYTES = 500_000_000
+MAX_ROWS = 2_000_000
+MAX_COLUMNS = 1_000
+# How far down a header may be.
+TITLE_ROWS = 30
+# An offset and a flag, which are copied once when blocks are joined.
+_BYTES_A_CELL = 18
+
+# The number that the user sees beside a row, and its cells.
+Row: TypeAlias = tuple[int, list[str]]
+
+
+def cell_text(value: object) -> str:
+    """The text of a cell that has a type."""
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, datetime.datetime):
+        return value.date().isoformat()
+    if isinstance(value, float | np.floating | Decimal):
+        return Exact(str(value).removesuffix(".0"))
+    return "" if value is None else str(value)
+
+
+def check_shape(name: str, rows: int, columns: int) -> None:
+    """Refuse a sheet that is over the limits, or too large for the memory that is free."""
+    if rows > MAX_ROWS + 1 or columns > MAX_COLUMNS:
+        raise InputError(f"{name} is over the limit of {MAX_ROWS:,} rows and {MAX_COLUMNS:,} columns")
+    check_room(f"reading {name}", _BYTES_A_CELL * rows * columns)
+
+
+def _trimmed(cells: list[str]) -> list[str]:
+    while cells and not cells[-1]:
+        cells.pop()
+    return cells
+
+
+class Block(NamedTuple):
+    """Some rows of a sheet: their `numbers`, and their `columns`."""
+
+    numbers: Indices
+    columns: Sequence[Cells]
+
+    @staticmethod
+    def of(name: str, rows: Iterable[Row]) -> "Block":
+        """From lists of cells, which may differ in length."""
+        kept = [(number, cells) for number, cells in rows if _trimmed(cells)]
+        check_shape(name, len(kept), max((len(cells) for _, cells in kept), default=0))
+        columns = itertools.zip_longest(*(cells for _, cells in kept), fillvalue="")
+        return Block(np.array([number for number, _ in kept], np.int64), [Cells.of(column) for column in columns])
+
+    def without_blanks(self) -> "Block":
+        """Only the rows that hold anything, and no empty columns at the right."""
+        filled = [column.filled for column in self.columns]
+        while filled and not filled[-1].any():
+            filled.pop()
+        rows = np.flatnonzero(np.any(filled, axis=0)) if filled else np.empty(0, np.int64)
+        return Block(self.numbers[rows], [column.take(rows) for column in self.columns[: len(filled)]])
+
+
+def joined_blocks(name: str, blocks: Iterable[Block]) -> Block:
+    """One block below another. The limits are checked as each arrives, so too large a file is not read to its end."""
+    parts = [Block(np.empty(0, np.int64), [])]
+    rows = width = 0
+    for block in blocks:
+        parts.append(block)
+        rows += block.numbers.size
+        width = max(width, len(block.columns))
+        check_shape(name, rows, width)
+    columns = [
+        Cells.joined([part.columns[i] if i < len(part.columns) else Cells.blank(part.numbers.size) for part in parts])
+        for i in range(width)
+    ]
+    return Block(np.concatenate([part.numbers for part in parts]), columns)
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """The rows that hold anything. Only a workbook's sheet has a `tab`, and only a text file a `delimiter`.
+
+    `day_offset` is added to a number that stands for a date: it is 1462 in a workbook that counts from 1904.
+    """
+
+    name: str
+    block: Block
+    tab: str = ""
+    delimiter: str = ""
+    day_offset: int = 0
+    # The warnings that are due if this sheet is the one that is read.
+    warnings: Sequence[str] = ()
+
+    def __len__(self) -> int:
+        return self.block.numbers.size
+
+    def rows(self, places: Indices) -> list[Row]:
+        """Some rows as lists, without their trailing blanks."""
+        columns = [column.take(places).tolist() for column in self.block.columns]
+        numbers = self.block.numbers[places].tolist()
+        return [(number, _trimmed(cells)) for number, *cells in zip(numbers, *columns, strict=True)]
+
+    @cached_property
+    def head(self) -> list[Row]:
+        """The rows that may be a title or the header."""
+        return self.rows(np.arange(min(len(self), TITLE_ROWS)))

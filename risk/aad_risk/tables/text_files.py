@@ -1,0 +1,163 @@
+"""CSV and its relatives, read a block at a time.
+
+pyarrow reads the blocks whose rows are all alike. Python's own reader takes the others, such as the first with its
+title, and gives the same cells.
+"""
+
+import codecs
+import csv
+import io
+import re
+from collections import deque
+from collections.abc import Iterator
+from typing import BinaryIO, TextIO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from aad_models.errors import InputError, warn
+from aad_risk.support import arrow
+from aad_risk.support.memory import check_room
+from aad_risk.tables.cells import Cells
+from aad_risk.tables.sheets import MAX_COLUMNS, MAX_ROWS, TITLE_ROWS, Block, Row, Sheet, joined_blocks
+
+# In characters. No line may be longer than a block.
+_FIRST_BLOCK = 20_000
+_BLOCK = 4_000_000
+# The memory that a file takes while it is read, as a multiple of its size.
+_GROWTH = 3
+
+
+def _encodings(start: bytes) -> list[str]:
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return ["utf-32"]
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return ["utf-16"]
+    if start.count(0) > len(start) // 3:
+        return ["utf-16-le" if start[1::2].count(0) > start[0::2].count(0) else "utf-16-be"]
+    return ["utf-8-sig", "cp1252"]
+
+
+def _check_size(name: str, file: BinaryIO) -> None:
+    """Refuse too large a file before any of it is kept."""
+    feeds = returns = 0
+    while data := file.read(_BLOCK):
+        codes = np.frombuffer(data, np.uint8)
+        feeds += int(np.count_nonzero(codes == ord("\n")))
+        returns += int(np.count_nonzero(codes == ord("\r")))
+        if max(feeds, returns) > MAX_ROWS:
+            raise InputError(f"{name} is over the limit of {MAX_ROWS:,} rows")
+    check_room(f"reading {name}", _GROWTH * file.tell())
+
+
+def _whole_lines(name: str, text: TextIO) -> Iterator[str]:
+    """Blocks of text that end with a line."""
+    size = _FIRST_BLOCK
+    while block := text.read(size):
+        rest = text.readline(_BLOCK)
+        if "\0" in block or "\0" in rest:
+            raise UnicodeError
+        if len(rest) == _BLOCK:
+            raise InputError(f"{name} has a line of over {_BLOCK:,} characters, so it is not a table")
+        yield (block + rest).removesuffix("\x1a")
+        size = _BLOCK
+
+
+def _delimiter(start: str) -> str:
+    lines = [re.sub(r'"[^"]*"', "x", line) for line in start.splitlines()[: 2 * TITLE_ROWS]]
+    # Decimal commas and titles hold commas too, so another separator wins if most lines have it.
+    shares = {mark: sum(mark in line for line in lines if line.strip()) for mark in "\t;|,"}
+    return next((mark for mark, share in shares.items() if share >= max(0.9 * shares[","], 1)), ",")
+
+
+def _regular_columns(block: str, delimiter: str) -> list[Cells] | None:
+    """The block's columns, if each line is one row, all have the same width, and no quotation mark is in doubt."""
+    if '"' in block and (block.count('"') % 2 or re.search(rf'(?m)(^|[{delimiter}]) +"', block)):
+        return None
+    data = block.encode()
+    width = len(next(csv.reader([block[: block.find("\n")][:100_000]], delimiter=delimiter), []))
+    if not 0 < width <= MAX_COLUMNS:
+        return None
+    names = [str(i) for i in range(width)]
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(data),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, arrow.TEXT), check_utf8=False),
+        )
+    except pa.ArrowInvalid:
+        return None
+    if table.num_rows != data.count(b"\n") + (not data.endswith(b"\n")):
+        return None
+    return [Cells(pc.utf8_trim_whitespace(column.combine_chunks())) for column in table.columns]
+
+
+class _Reader:
+    """The blocks of one file."""
+
+    def __init__(self, name: str, text: TextIO) -> None:
+        self._name = name
+        self._blocks = _whole_lines(name, text)
+        first = next(self._blocks, "")
+        self.delimiter = _delimiter(first)
+        self._waiting = deque(io.StringIO(first))
+        self._lines_read = 0
+        self._rows = csv.reader(self._lines(), delimiter=self.delimiter, skipinitialspace=True)
+
+    def _lines(self) -> Iterator[str]:
+        """A quoted cell may run on into the next block, which is then read line by line too."""
+        while True:
+            if not self._waiting:
+                self._waiting.extend(io.StringIO(next(self._blocks, "")))
+            if not self._waiting:
+                return
+            self._lines_read += 1
+            yield self._waiting.popleft()
+
+    def _waiting_rows(self) -> Iterator[Row]:
+        while self._waiting:
+            number = self._lines_read + 1
+            try:
+                cells = next(self._rows, [])
+            except csv.Error as error:
+                raise InputError(f"{self._name} row {self._lines_read}: {error}") from None
+            if self._lines_read > number and max(cell.count(self.delimiter) for cell in cells if "\n" in cell) > 2:
+                raise InputError(
+                    f"{self._name} row {number}: a quotation mark is not closed, and takes in the rows below"
+                )
+            if not (len(cells) <= 2 and "".join(cells[:1]).lower().startswith("sep=")):
+                yield number, [cell.strip() for cell in cells]
+
+    def blocks(self) -> Iterator[Block]:
+        yield Block.of(self._name, self._waiting_rows())
+        for text in self._blocks:
+            if columns := _regular_columns(text, self.delimiter):
+                numbers = self._lines_read + 1 + np.arange(len(columns[0]))
+                self._lines_read += numbers.size
+                yield Block(numbers, columns).without_blanks()
+            else:
+                self._waiting.extend(io.StringIO(text))
+                yield Block.of(self._name, self._waiting_rows())
+
+
+def text_sheet(name: str, file: BinaryIO) -> Sheet:
+    """The table in a file of text, whatever its encoding, separator and line ends."""
+    _check_size(name, file)
+    file.seek(0)
+    for encoding in _encodings(file.read(200)):
+        file.seek(0)
+        text = io.TextIOWrapper(file, encoding)
+        try:
+            reader = _Reader(name, text)
+            block = joined_blocks(name, reader.blocks())
+        except UnicodeError:
+            continue
+        finally:
+            text.detach()
+        if encoding == "cp1252":
+            warn(f"{name} is not UTF-8, so it is read as Windows-1252; if names look wrong, save it as UTF-8")
+        return Sheet(name, block, delimiter=reader.delimiter)
+    raise InputError(f"{name} is not text in UTF-8, UTF-16 or Windows-1252; save it as CSV or xlsx")

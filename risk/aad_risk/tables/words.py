@@ -1,0 +1,82 @@
+"""The words of a file, in any case and spacing: units, tenors, curve names and keywords."""
+
+import functools
+import re
+from collections.abc import Collection, Mapping
+from fractions import Fraction
+
+from aad_models.errors import InputError
+from aad_risk.dates.days import Tenor
+
+MAX_TENOR_YEARS = 100
+
+
+@functools.lru_cache(4096)
+def squeezed(text: str) -> str:
+    """Lower case, with no spaces or punctuation."""
+    return re.sub(r"[^\w%]|_", "", text.casefold().replace("€", "e"))
+
+
+def vocabulary(**meanings: str) -> dict[str, str]:
+    """Each word, and its synonyms, mapped to the word."""
+    return {squeezed(other): word for word, others in meanings.items() for other in (word, *others.split())}
+
+
+UNITS = vocabulary(
+    **{"%": "percent pct percentage"}, bp="bps basispoints basispoint", decimal="dec decimals", price="px"
+)
+PER_UNIT = {"%": 100.0, "bp": 10_000.0, "decimal": 1.0}
+MULTIPLES = {"": 1.0, "k": 1e3, "m": 1e6, "mm": 1e6, "mn": 1e6, "mio": 1e6, "million": 1e6, "b": 1e9, "bn": 1e9}
+
+
+def keyword(field: str, text: str, words: Mapping[str, str]) -> str:
+    """The word that `text` stands for."""
+    if (word := words.get(squeezed(text))) is None:
+        raise InputError(f"the {field} must be one of {', '.join(dict.fromkeys(words.values()))}, not {text!r:.60}")
+    return word
+
+
+def unit_named(text: object) -> str | None:
+    """The unit that a cell or an argument spells; None for an empty one."""
+    return keyword("unit", str(text), UNITS) if text else None
+
+
+def curve_named(text: str, names: Collection[str]) -> str | None:
+    """The one of `names` that `text` spells, with or without its currency: "usd sofr" and "SOFR" are USD-SOFR."""
+    if text in names:
+        return text
+    word = squeezed(text)
+    found = [name for name in names if squeezed(name) == word]
+    found = found or [name for name in names if name[3:4] == "-" and squeezed(name[4:]) == word]
+    return found[0] if len(found) == 1 else None
+
+
+_PART = re.compile(
+    r"(\d{1,5}(?:[.,]\d{1,4})?)(y(?:ears?|rs?)?|m(?:onths?|ths?|os?)?|w(?:eeks?|ks?)?|d(?:ays?)?)", re.ASCII
+)
+
+
+@functools.lru_cache(4096)
+def as_tenor(text: str) -> Tenor | None:
+    """The tenor that `text` spells, such as 10Y, 1 MO, 1Y6M or ON; None if it is something else."""
+    word = re.sub(r"(?<!\d)\s+|\s+(?!\d)", "", text.lower())
+    if word in ("on", "o/n", "overnight"):
+        return Tenor(0, 1, "1D")
+    if _PART.sub("", word) or not word:
+        return None
+    parts = [(Fraction(number.replace(",", ".")), unit[0]) for number, unit in _PART.findall(word)]
+    months = sum(number * {"y": 12, "m": 1}.get(unit, 0) for number, unit in parts)
+    days = sum(number * {"w": 7, "d": 1}.get(unit, 0) for number, unit in parts)
+    if months % 1 or days % 1:
+        raise InputError(f"the tenor {text!r} is not a whole number of months or days")
+    tenor = Tenor(int(months), int(days), "".join(f"{float(number):g}{unit.upper()}" for number, unit in parts))
+    if tenor.years > MAX_TENOR_YEARS:
+        raise InputError(f"the tenor {text!r} is over the limit of {MAX_TENOR_YEARS} years")
+    return tenor
+
+
+def tenor(field: str, text: str) -> Tenor:
+    """A tenor that has some length."""
+    if (found := as_tenor(text)) is None or not found.years:
+        raise InputError(f"the {field} must be a length of time such as 1W, 6M or 10Y, not {text!r:.60}")
+    return found

@@ -1,0 +1,127 @@
+"""The trades of a file as columns, and one of them as a row."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+
+from aad_kernels.arrays import Indices, Vector
+from aad_models.errors import AadError
+from aad_risk.dates.days import Tenor, as_date, day_number, too_long
+from aad_risk.support.arrow import Mask
+from aad_risk.support.coded import Coded
+from aad_risk.support.faults import Faults
+from aad_risk.support.problems import Problem
+from aad_risk.support.text import MOST_NAMED, some_of
+from aad_risk.tables.cells import Cells
+
+DayOrTenor: TypeAlias = date | Tenor | None
+
+
+@dataclass(frozen=True, eq=False)
+class Trades:
+    """The rows with these `numbers` in the file called `source`.
+
+    traded: the day from which spot and tenors count, or 0 for the market date.
+    rate: a decimal, or NaN at the money. Where it is `unitless`, it is the number as written.
+    roll: as in `aad_risk.dates.schedules`.
+    own: the columns that only some kinds of trade read, as text.
+    """
+
+    source: str
+    numbers: Indices
+    id: Cells
+    type: Coded[str]
+    curve: Coded[str]
+    side: Coded[str]
+    notional: Vector
+    start: Coded[DayOrTenor]
+    end: Coded[DayOrTenor]
+    traded: Indices
+    rate: Vector
+    unitless: Mask
+    short: Mask
+    roll: Indices
+    counterparty: Coded[str]
+    currency: Coded[str]
+    own: Mapping[str, Cells]
+
+    def __len__(self) -> int:
+        return self.numbers.size
+
+    def take(self, rows: Indices) -> "Trades":
+        """Some rows, which are in order."""
+        if rows.size == len(self):
+            return self
+        columns = {name: column.take(rows) for name, column in vars(self).items() if name not in ("source", "own")}
+        return Trades(self.source, own={name: cells.take(rows) for name, cells in self.own.items()}, **columns)
+
+    def place(self, row: int) -> str:
+        """Where a trade is, for a message."""
+        return f"{self.source} row {self.numbers[row]}"
+
+    def problem(self, row: int, error: AadError) -> Problem:
+        return Problem(self.place(row), self.id[row], error)
+
+    def named(self, rows: Indices) -> str:
+        """The first few of some trades, for a message."""
+        return some_of(self.id.take(rows[:MOST_NAMED]).tolist(), rows.size)
+
+
+class Spans:
+    """A column of dates and tenors as arrays: the `day` of a date, and else 0; and which are tenors."""
+
+    def __init__(self, column: Coded[DayOrTenor]) -> None:
+        self._column = column
+        self.day = column.integers(lambda each: day_number(each) if isinstance(each, date) else 0)
+        self.is_tenor = column.mask(lambda each: isinstance(each, Tenor))
+
+    def lengths(self, start: Indices, faults: Faults) -> tuple[Indices, Indices]:
+        """The months and the days of each tenor. One that ends too long after its `start` is a fault, and gets none."""
+        if not self.is_tenor.any():
+            return np.zeros_like(start), np.zeros_like(start)
+        months = self._column.integers(lambda each: each.months if isinstance(each, Tenor) else 0)
+        days = self._column.integers(lambda each: each.days if isinstance(each, Tenor) else 0)
+        late = self.is_tenor & too_long(start, months, days)
+        faults.add(late, lambda row: self.tenor(row).past_the_limit(as_date(start[row])))
+        return months * ~late, days * ~late
+
+    def tenor(self, row: int) -> Tenor:
+        """That of a row that has one."""
+        tenor = self._column[row]
+        assert isinstance(tenor, Tenor)
+        return tenor
+
+
+def dates_of(days: Indices) -> Coded[DayOrTenor]:
+    """Day numbers as a column of dates, with None for 0."""
+    distinct, codes = np.unique(days, return_inverse=True)
+    return Coded(codes, [as_date(day) if day else None for day in distinct.tolist()])
+
+
+class Trade(NamedTuple):
+    """One trade, with its dates and its rate settled."""
+
+    id: str
+    type: str
+    curve: str
+    side: str
+    notional: float
+    start: DayOrTenor
+    end: DayOrTenor
+    rate: float | None
+    short: bool
+    counterparty: str
+    month_ends: bool
+    currency: str
+    source: str
+
+
+class Position(NamedTuple):
+    """A `trade` and its `product`, which is None once nothing is left of it."""
+
+    trade: Trade
+    product: object
+    note: str = ""

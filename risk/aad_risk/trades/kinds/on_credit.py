@@ -1,0 +1,62 @@
+"""What the trades on a credit share: the dates of their standard contracts."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from typing import ClassVar
+
+import numpy as np
+
+from aad_kernels.arrays import Indices, Vector
+from aad_models.credit.cds import CdsColumns, CdsLegs
+from aad_risk.dates.days import add_months, as_date
+from aad_risk.market.fits.hazard_curve import credit_node
+from aad_risk.market.standard_cds import maturities, odd_tenor, standard_contracts
+from aad_risk.trades.columns import Spans
+from aad_risk.trades.kind import TradeKind
+
+
+class OnCredit(TradeKind):
+    """Trades that are, or that deliver, a standard default swap. A `start` of 0 means protection from today."""
+
+    sides: ClassVar[Mapping[str, str]] = {"buy": "buyer buyprotection b", "sell": "seller sellprotection s"}
+    usual_rates = (0.01, 0.05)
+
+    def settle(self) -> None:
+        instruments = self.market.instruments
+        self.curve = name = instruments.credit_named(self.curve)
+        self.needs = (credit_node(name),)
+        instruments.fitter(credit_node(name))
+        convention = instruments.conventions[instruments.discounting(name)]
+        self.currency = currency = convention.currency
+        stated = self.trades.currency
+        self.faults.add(
+            stated.mask(lambda text: text not in ("", currency)),
+            lambda row: f"its currency is {stated[row]}, but {name} is quoted in {currency}",
+        )
+        starts = Spans(self.trades.start)
+        months, days = starts.lengths(self.traded, self.faults)
+        start = np.where(starts.is_tenor, convention.days.adjust(add_months(self.traded, months) + days), starts.day)
+        end = self._ends(np.where(start > 0, start, self.traded))
+        self.faults.add(
+            end <= start, lambda row: f"the end, {as_date(end[row])}, must come after the start, {as_date(start[row])}"
+        )
+        self.start = start
+        self.end = end
+
+    def _ends(self, traded: Indices) -> Indices:
+        ends = Spans(self.trades.end)
+        months, days = ends.lengths(traded, self.faults)
+        self.faults.add((days > 0) | (months % 3 > 0), lambda row: odd_tenor(ends.tenor(row)))
+        return np.where(ends.is_tenor, maturities(traded, months), ends.day)
+
+    @abstractmethod
+    def forward_starts(self, rows: Indices) -> Indices:
+        """When the protection of these trades starts, or 0 for a contract that has a whole first coupon."""
+
+    def default_swaps(self, rows: Indices, holding: Vector | float = 1.0) -> CdsColumns:
+        """These trades' contracts."""
+        positions = self.trades.notional[rows] * self.sign[rows] * holding
+        return standard_contracts(self.today, self.forward_starts(rows), self.end[rows], self.rate[rows], positions)
+
+    def par_rates(self, rows: Indices) -> Vector:
+        return np.asarray(CdsLegs(self.market.credit(self.curve).model, self.default_swaps(rows)).par_rate)

@@ -1,0 +1,20 @@
+"""Interest rate swaps."""
+
+from aad_kernels.arrays import Indices
+from aad_models.rates.swap import Swap
+from aad_models.rates.swap_book import SwapColumns
+from aad_risk.trades.kinds.on_index import OnIndex
+
+
+class Swaps(OnIndex):
+    """A fixed rate against the curve's index."""
+
+    name = "swap"
+    spellings = "irs ois"
+    simulated = True
+
+    def product(self, rows: Indices) -> SwapColumns:
+        return self.swap_columns(self.legs(rows), rows)
+
+    def contracts(self, rows: Indices) -> list[Swap]:
+        return self.swaps(rows)

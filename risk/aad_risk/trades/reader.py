@@ -1,0 +1,217 @@
+"""Trades files, a column at a time."""
+
+import datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from aad_kernels.arrays import Indices, Vector
+from aad_models.errors import InputError, warn
+from aad_risk.dates.days import day_number
+from aad_risk.dates.schedules import MONTH_END, NO_ROLL
+from aad_risk.support.arrow import Mask
+from aad_risk.support.coded import Coded
+from aad_risk.support.faults import Faults
+from aad_risk.support.notes import note
+from aad_risk.support.text import MOST_NAMED, some_of
+from aad_risk.tables import words
+from aad_risk.tables.cells import Cells
+from aad_risk.tables.days import Days
+from aad_risk.tables.headers import fits
+from aad_risk.tables.layouts import TRADES
+from aad_risk.tables.numbers import Numbers, has_no_suffix
+from aad_risk.tables.sources import Source, chosen_sheets, read_sheets
+from aad_risk.tables.tables import Table
+from aad_risk.trades.columns import DayOrTenor, Trades
+from aad_risk.trades.kinds import TRADE_KINDS
+from aad_risk.trades.rate_units import LARGEST_BARE_RATE, needs_unit
+from aad_risk.trades.sides import read_shorts, read_sides
+
+MAX_NOTIONAL = 1e15
+# A notional below this was probably meant in millions.
+_SMALLEST_NOTIONAL = 1_000
+_ROLLS = words.vocabulary(eom="endofmonth monthend", none="standard")
+_STATUSES = words.vocabulary(
+    live="active alive open new cleared booked done executed verified validated confirmed affirmed matched amended "
+    "modified approved accepted registered outstanding",
+    dead="terminated cancelled canceled cancel cxl void voided deleted rejected inactive closed unwound matured "
+    "expired exercised compressed withdrawn tornup",
+)
+
+
+class TradeOptions(NamedTuple):
+    """What the caller supplies for a file that leaves it out."""
+
+    sheet: str | None = None
+    day_first: bool | None = None
+    rate_unit: str | None = None
+
+
+def _named(table: Table, rows: Mask) -> str:
+    places = np.flatnonzero(rows)
+    return some_of(table.cells("id").take(places[:MOST_NAMED]).tolist(), places.size)
+
+
+def _drop_dead_trades(table: Table) -> None:
+    if "status" not in table.columns:
+        return
+    texts = table.cells("status").coded
+    statuses = texts.map(lambda text: _STATUSES.get(words.squeezed(text) or "live"))
+    # A shifted row is left for its own message.
+    sound = table.faults().sound
+    if (unknown := statuses.mask(lambda status: status is None) & sound).any():
+        warn(
+            f"{table.sheet.name}: a status such as {texts[int(unknown.argmax())]!r:.40} is not known, and is taken as "
+            f"live: {_named(table, unknown)}"
+        )
+    if (dead := statuses.mask(lambda status: status == "dead") & sound).any():
+        note(f"{table.sheet.name}: left out for a status such as {texts[int(dead.argmax())]}: {_named(table, dead)}.")
+        table.drop(dead)
+
+
+def _ids(table: Table, faults: Faults) -> Cells:
+    ids = table.needed("id", faults)
+    codes, distinct = Cells(ids.texts).distinct
+    if len(distinct) < len(ids):
+        first = np.unique(codes, return_index=True)[1][codes]
+        faults.add(
+            first != np.arange(len(ids)), lambda row: f"that id is already used in {table.place(first.item(row))}"
+        )
+    return ids
+
+
+def _notionals(table: Table, numbers: Numbers, faults: Faults) -> Vector:
+    cells = table.needed("notional", faults)
+    multiple = table.heading("notional").multiple
+    notionals = numbers.amounts("notional", cells, multiple, faults)
+    faults.add(
+        ~((notionals > 0.0) & (notionals <= MAX_NOTIONAL)),
+        lambda row: (
+            f"the notional must be above 0 and at most {MAX_NOTIONAL:g}, not {cells[row]}; the side gives the sign"
+        ),
+    )
+    small = faults.sound & (notionals < _SMALLEST_NOTIONAL)
+    # A few small trades are no sign of a unit, and a book of notionals of 1 asks for values per unit.
+    per_unit = table.heading("notional").name == "notional" and (notionals[small] == 1.0).all()
+    if small.any() and 2 * small.sum() >= faults.sound.sum() and not per_unit:
+        warn(
+            f"{table.sheet.name}: notionals under {_SMALLEST_NOTIONAL:,} are taken as they stand; if they are in "
+            f"millions, call the column 'Notional (mm)': {_named(table, small)}"
+        )
+    return notionals
+
+
+class _Dates(NamedTuple):
+    start: Coded[DayOrTenor]
+    end: Coded[DayOrTenor]
+    traded: Indices
+
+
+def _dates(table: Table, day_first: bool | None, faults: Faults) -> _Dates:
+    starts = table.cells("start")
+    ends = table.cells("end")
+    trade_dates = table.cells("trade_date")
+    # A trade date counts only beside a start that is empty, spot or a tenor. Elsewhere it may hold anything.
+    counts = np.flatnonzero(trade_dates.filled)
+    counts = counts[~starts.take(counts).matches(r"\d{4}|\d[-/. ]+\w+[-/. ]+\d|\d[a-z]{3}\d")]
+    trade_dates = trade_dates.take(counts)
+    texts = (text for cells in (starts, ends, trade_dates) for text in cells.coded.values)
+    days = Days(texts, day_first, table.sheet.day_offset)
+
+    def start_of(text: str) -> DayOrTenor:
+        return None if text.lower() in ("", "spot") else days.day_or_tenor("start", text)
+
+    def end_of(text: str) -> DayOrTenor:
+        if not text:
+            raise InputError("the end is missing")
+        return days.day_or_tenor("end", text)
+
+    dates = _Dates(
+        starts.parsed(start_of, faults, None), ends.parsed(end_of, faults, None), np.zeros(len(table), np.int64)
+    )
+    traded = trade_dates.parsed(lambda text: days.day("trade date", text), faults.of(counts), datetime.date.max)
+    dates.traded[counts] = traded.integers(day_number)
+    return dates
+
+
+def _rates(table: Table, numbers: Numbers, default_unit: str | None, faults: Faults) -> tuple[Vector, Mask]:
+    """The rates, with NaN at the money, and those whose unit is still to be settled."""
+    cells = table.needed("rate", faults)
+    codes, distinct = cells.distinct
+    given = ~distinct.matches("^(atm|par)$")[codes]
+    rates = np.full(len(table), np.nan)
+    unitless = np.zeros(len(table), bool)
+    bare = has_no_suffix(cells)
+    for unit, rows in table.cells("unit").parsed(words.unit_named, faults.of(np.arange(len(table))), None).groups():
+        rows = rows[given[rows]]
+        unit = unit or table.heading("rate").unit
+        own = cells if rows.size == len(table) else cells.take(rows)
+        rates[rows] = numbers.rates(
+            "rate", own, unit, default_unit or "decimal", "write it as in 3.5%", faults.of(rows)
+        )
+        unitless[rows] = bare[rows] & (unit is None and default_unit is None)
+    if (given & ~unitless & cells.filled).any():
+        # Beside rates that have units, a bare one is a slip and not the column's habit.
+        faults.add(unitless & (np.abs(rates) > LARGEST_BARE_RATE), lambda row: needs_unit(cells[row], rates[row]))
+    faults.add(~unitless & (np.abs(rates) > 1.0), lambda row: f"the rate {cells[row]} is over 100%; check its unit")
+    return rates, unitless
+
+
+def _table(source: Source, sheet: str | None) -> Table:
+    own_columns = {field: names for kind in TRADE_KINDS.values() for field, names in kind.columns.items()}
+    (chosen,) = chosen_sheets(
+        read_sheets(source, "trades"),
+        [sheet] if sheet else [],
+        "--trades-sheet (sheet= in Python)",
+        lambda sheets: found if len(found := [each for each in sheets if fits(each, TRADES)]) == 1 else [],
+    )
+    table = Table(chosen, TRADES._replace(fields={**own_columns, **TRADES.fields}))
+    table.drop_totals("type", "side")
+    listed = len(table)
+    _drop_dead_trades(table)
+    if not len(table):
+        raise InputError(f"{chosen.name} has no {'live ' if listed else ''}trades")
+    table.warn_of_unread("every trade is live, and follows its curve's conventions")
+    return table
+
+
+def read_trades(source: Source, options: TradeOptions) -> tuple[Trades, Faults]:
+    """Every row, and the faults of those that cannot be read. Such a row holds stand-ins."""
+    default_unit = words.unit_named(options.rate_unit)
+    table = _table(source, options.sheet)
+    faults = table.faults()
+    ids = _ids(table, faults)
+    names = words.vocabulary(**{name: kind.spellings for name, kind in TRADE_KINDS.items()})
+    types = table.needed("type", faults).parsed(
+        lambda text: words.keyword("type", text, names), faults, next(iter(TRADE_KINDS))
+    )
+    kinds = types.map(TRADE_KINDS.__getitem__)
+    sides = read_sides(table, kinds, faults)
+    numbers = Numbers([table.cells("notional"), table.cells("rate")], table.sheet.delimiter)
+    notionals = _notionals(table, numbers, faults)
+    curves = table.needed("curve", faults).coded
+    dates = _dates(table, options.day_first, faults)
+    rates, unitless = _rates(table, numbers, default_unit, faults)
+    short = read_shorts(table, kinds, sides, faults)
+    rolls = table.cells("roll").parsed(lambda text: words.keyword("roll", text or "none", _ROLLS), faults, "none")
+    currency = table.heading("notional").currency
+    trades = Trades(
+        source=table.sheet.name,
+        numbers=table.numbers,
+        id=ids,
+        type=types,
+        curve=curves,
+        side=sides,
+        notional=notionals,
+        start=dates.start,
+        end=dates.end,
+        traded=dates.traded,
+        rate=rates,
+        unitless=unitless,
+        short=short,
+        roll=rolls.integers(lambda roll: MONTH_END if roll == "eom" else NO_ROLL),
+        counterparty=table.cells("counterparty").coded,
+        currency=table.cells("currency").coded.map(lambda text: text.upper() or currency),
+        own={field: table.cells(field) for kind in TRADE_KINDS.values() for field in kind.columns},
+    )
+    return trades, faults

@@ -1,0 +1,181 @@
+"""A file's trades, settled on one market and cut into the batches that are each valued in one call."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from aad_kernels.arrays import Indices
+from aad_models.errors import warn
+from aad_models.parameters import Parametric
+from aad_risk.dates.days import as_date, model_times
+from aad_risk.dates.schedules import MONTH_END
+from aad_risk.market.fixings import Fixings
+from aad_risk.market.graph import Node
+from aad_risk.market.market import Market
+from aad_risk.support.coded import Coded, grouped
+from aad_risk.support.faults import Faults
+from aad_risk.support.memory import check_room
+from aad_risk.support.problems import MOST_SHOWN, Problem, refuse
+from aad_risk.trades.columns import Position, Trade, Trades, dates_of
+from aad_risk.trades.kind import TradeKind
+from aad_risk.trades.kinds import TRADE_KINDS
+from aad_risk.trades.rate_units import settle_rates
+
+# A trade may outlast its curve's quotes by a week, in years, with no warning.
+_GRACE = 0.02
+# About what a year of a trade takes, with its share of the ladders and of the report.
+_BYTES_A_YEAR = 130
+
+
+class Batch(NamedTuple):
+    """The `product` that holds some `rows` of a book, and all that a worker needs to value it."""
+
+    rows: Indices
+    product: object
+    kind: type[TradeKind]
+    curve: str
+    currency: str
+    needs: tuple[Node[Parametric], ...]
+
+
+class Group(NamedTuple):
+    """The trades of one kind on one curve, and the book's row for each: -1 if it has a fault."""
+
+    kind: TradeKind
+    rows: Indices
+
+    def batch(self, own_rows: Indices, product: object) -> Batch:
+        kind = self.kind
+        return Batch(self.rows[own_rows], product, type(kind), kind.curve, kind.currency, kind.needs)
+
+
+def problems_of(trades: Trades, faults: Faults, most: int | None = None) -> tuple[list[Problem], int]:
+    """The rows' faults as problems, and how many more there are than the `most` that are wanted."""
+    rows = np.flatnonzero(~faults.sound)
+    return [trades.problem(row, faults.error(row)) for row in rows[:most].tolist()], rows.size - rows[:most].size
+
+
+def _settled(trades: Trades, faults: Faults, market: Market, fixings: Fixings) -> Iterator[Group]:
+    sound = np.flatnonzero(faults.sound)
+    keys = trades.type.merged().codes * len(trades.curve.values) + trades.curve.codes
+    for _, places in grouped(keys[sound]):
+        rows = sound[places]
+        with faults.catching(rows):
+            group = Group(TRADE_KINDS[trades.type[rows[0]]](trades.take(rows), market, fixings, faults.of(rows)), rows)
+            yield group
+
+
+class Resolved:
+    """The `trades` that have no fault, in the file's order, and the `problems` of the others.
+
+    Unless `keep_going`, any fault is raised, together with all the others.
+    """
+
+    def __init__(self, trades: Trades, faults: Faults, market: Market, fixings: Fixings, keep_going: bool) -> None:
+        groups = list(_settled(trades, faults, market, fixings))
+        settle_rates([group.kind for group in groups])
+        years = sum(np.maximum(kind.end[kind.live] - kind.today, 0).sum() / 365 for kind, _ in groups)
+        check_room(f"valuing {trades.source}", _BYTES_A_YEAR * years)
+        products = [list(kind.products(kind.live)) if kind.live.size else [] for kind, _ in groups]
+        sound = faults.sound
+        if not keep_going or not sound.any():
+            refuse(*problems_of(trades, faults, MOST_SHOWN))
+        self.problems = problems_of(trades, faults)[0]
+        self.trades = trades.take(np.flatnonzero(sound))
+        places = np.where(sound, np.cumsum(sound) - 1, -1)
+        self.groups = [Group(kind, places[rows]) for kind, rows in groups]
+        self.batches = [group.batch(*each) for group, own in zip(self.groups, products, strict=True) for each in own]
+        self._group = self._gathered([np.full(len(group.rows), i) for i, group in enumerate(self.groups)])
+        self.currency = Coded(self._group, [kind.currency for kind, _ in self.groups]).merged()
+        self.rate = self._gathered([kind.rate for kind, _ in self.groups])
+        self._warn_of_late_trades(market)
+
+    def __len__(self) -> int:
+        return len(self.trades)
+
+    def _gathered(self, columns: list[np.ndarray]) -> np.ndarray:
+        """One column for the book, from one for each group."""
+        # The trades that have a fault all land in a spare place at the end.
+        whole = np.zeros(len(self) + 1, columns[0].dtype)
+        for group, column in zip(self.groups, columns, strict=True):
+            whole[group.rows] = column
+        return whole[:-1]
+
+    def _warn_of_late_trades(self, market: Market) -> None:
+        late = defaultdict(list)
+        for kind, rows in self.groups:
+            live = kind.live
+            for node in market.instruments.nodes_behind(kind.needs) if live.size else ():
+                beyond = model_times(kind.today, kind.end[live]) > market.instruments.fitter(node).last_time + _GRACE
+                if beyond.any():
+                    late[node.name].append(rows[live[beyond]])
+                    live = live[~beyond]
+        for curve, parts in late.items():
+            trades = self.trades.named(np.sort(np.concatenate(parts)))
+            warn(f"past the last quote of {curve}, whose last forward or hazard rate is kept: {trades}")
+
+    def one_by_one(self, batch: Batch) -> list[Batch]:
+        """A batch for each trade of `batch`."""
+        group = self.groups[self._group[batch.rows[0]]]
+        own_rows = np.flatnonzero(np.isin(group.rows, batch.rows))
+        return [group.batch(row, group.kind.product(row)) for row in own_rows[:, None]]
+
+    @cached_property
+    def notes(self) -> Coded[str]:
+        """Why each trade that is over is worth nothing; empty for the live ones."""
+        ended = self._gathered([kind.ended for kind, _ in self.groups])
+        over = np.flatnonzero(ended)
+        keys, places = np.unique(ended[over] * len(self.groups) + self._group[over], return_inverse=True)
+        codes = np.zeros(len(self), np.int64)
+        codes[over] = places + 1
+        pairs = (divmod(key, len(self.groups)) for key in keys.tolist())
+        return Coded(codes, ["", *(self.groups[group].kind.ending.format(as_date(day)) for day, group in pairs)])
+
+    def passing_exercise(self, day: int) -> np.ndarray:
+        """The trades that may be exercised before `day`, and that go on if they are not."""
+        return self._gathered([kind.passes_exercise(day) for kind, _ in self.groups])
+
+    @cached_property
+    def settled(self) -> Trades:
+        """The trades with dates for their tenors and numbers for ATM, so that they are the same on any market."""
+        kinds = [kind for kind, _ in self.groups]
+        return replace(
+            self.trades,
+            curve=Coded(self._group, [kind.curve for kind in kinds]).merged(),
+            start=dates_of(self._gathered([kind.start for kind in kinds])),
+            end=dates_of(self._gathered([kind.end for kind in kinds])),
+            roll=self._gathered([kind.roll for kind in kinds]),
+            rate=self.rate,
+            unitless=np.zeros(len(self), bool),
+            currency=self.currency,
+        )
+
+    def positions(self) -> list[Position]:
+        """An object for each trade, for the work that goes trade by trade."""
+        products: dict[int, object] = {}
+        for kind, rows in self.groups:
+            if (live := kind.live).size:
+                products.update(zip(rows[live].tolist(), kind.contracts(live), strict=True))
+        return [Position(self._trade(row), products.get(row), self.notes[row]) for row in range(len(self))]
+
+    def _trade(self, row: int) -> Trade:
+        trades = self.settled
+        return Trade(
+            id=trades.id[row],
+            type=trades.type[row],
+            curve=trades.curve[row],
+            side=trades.side[row],
+            notional=float(trades.notional[row]),
+            start=trades.start[row],
+            end=trades.end[row],
+            rate=None if np.isnan(trades.rate[row]) else float(trades.rate[row]),
+            short=bool(trades.short[row]),
+            counterparty=trades.counterparty[row],
+            month_ends=bool(trades.roll[row] == MONTH_END),
+            currency=trades.currency[row],
+            source=trades.place(row),
+        )

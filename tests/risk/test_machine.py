@@ -1,0 +1,74 @@
+"""The `aad` command in a process of its own, on a machine that is short of something."""
+
+import os
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import openpyxl
+import pytest
+
+from tests.risk.desk import FIXINGS, MARKET, TRADES
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it uses Linux's limits and devices")
+
+RISK = "risk", MARKET, TRADES, "--fixings", FIXINGS
+# The cap is set once the libraries are loaded, so that it leaves the same room on any machine.
+CAPPED = """
+import resource, aad_risk.analyses.book, openpyxl
+used = int(open("/proc/self/statm").read().split()[0]) * resource.getpagesize()
+resource.setrlimit(resource.RLIMIT_AS, (used + 150_000_000,) * 2)
+"""
+
+
+def aad(*arguments, before="", **options):
+    command = [sys.executable, "-c", f"{before}\nimport aad_risk.cli\naad_risk.cli.main()", *map(str, arguments)]
+    return subprocess.run(command, stderr=subprocess.PIPE, text=True, check=False, **options)
+
+
+def errors(result):
+    return [line for line in result.stderr.splitlines() if not line.startswith("aad: compiling")]
+
+
+@pytest.mark.parametrize("arguments", [RISK, ["--version"]])
+def test_full_standard_output(arguments):
+    with Path("/dev/full").open("w") as full:
+        result = aad(*arguments, stdout=full)
+    assert (result.returncode, errors(result)) == (
+        2,
+        ["error: cannot write to standard output: No space left on device"],
+    )
+
+
+def test_closed_standard_output():
+    result = aad(*RISK, "--format", "json", preexec_fn=lambda: os.close(1))
+    assert (result.returncode, errors(result)) == (2, ["error: cannot write to standard output: Bad file descriptor"])
+
+
+def test_files_that_do_not_fit_under_a_cap_on_memory_are_refused(tmp_path):
+    (text := tmp_path / "large.csv").write_text(TRADES.read_text() + ("x" * 99 + "\n") * 700_000)
+    openpyxl.Workbook().save(workbook := tmp_path / "small.xlsx")
+    with zipfile.ZipFile(workbook, "a", zipfile.ZIP_DEFLATED) as archive:
+        archive.writestr("xl/worksheets/sheet2.xml", " " * 60_000_000)
+    result = aad("risk", workbook, text, before=CAPPED)
+    text.unlink()
+    assert result.returncode == 2
+    count, unpacks, needs = errors(result)
+    assert count == "error: 2 problems:"
+    assert "small.xlsx unpacks to 60 MB, over the limit of 200 times its size" in unpacks
+    assert "large.csv needs about 210 MB of memory" in needs
+
+
+def test_a_disabled_compiler_is_named_in_a_line():
+    result = aad(*RISK, "--keep-going", env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    (line,) = errors(result)
+    assert (result.returncode, "NUMBA_DISABLE_JIT" in line) == (2, True)
+
+
+def test_a_plain_run_loads_no_dataframes_plots_or_workbooks(tmp_path):
+    loaded = (
+        "import atexit, sys; atexit.register(lambda: print({'pandas', 'matplotlib', 'openpyxl'} & set(sys.modules)))"
+    )
+    result = aad(*RISK, "--out", tmp_path / "risk.csv", before=loaded, stdout=subprocess.PIPE)
+    assert (result.returncode, result.stdout) == (0, "set()\n")
