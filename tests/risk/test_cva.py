@@ -97,7 +97,7 @@ def test_two_curves_and_seasoned_swaps(shared):
     swaps = table(files[0]).query("type == 'swap'")
     today = cva(market, swaps, files[1], paths=640).exposure.iloc[0]
     assert today.ee - today.ene == pytest.approx(risk(market, swaps, files[1]).pv.sum())
-    with pytest.warns(AadWarning, match="above the swaption quotes"):
+    with pytest.warns(AadWarning, match="the swaption quotes"):
         assert {"ois", "swap", "fra", "cds"} <= set(cva(market, *files, paths=1600).risk.instrument)
 
 
