@@ -13,10 +13,11 @@ from aad_calibration.newton import newton
 from aad_kernels.arrays import Indices, Vector
 from aad_models import checks
 from aad_models.credit.cds import Cds, CdsBook, CdsLegs
-from aad_models.credit.models import Credit, checked_recovery, recovery_block
+from aad_models.credit.models import Credit, recovery_block
+from aad_models.credit.recovery import MeanRecovery, checked_recovery
 from aad_models.curves import Curves, HazardCurve
 from aad_models.errors import CalibrationError
-from aad_models.parameters import Labels, Parametric
+from aad_models.parameters import Labels, Parametric, Term
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,12 +25,12 @@ class CdsQuotes(Parametric):
     """Par spreads, `rates` (decimals), of `instruments` in any order, and the `recovery` of the credit called `name`.
 
     The spreads default to the contracts' coupons. Each puts a node at its maturity, or at its entry of `nodes`.
-    Risk goes by "`name` quotes".
+    The recovery may be `Piecewise` in the time of default. Risk goes by "`name` quotes".
     """
 
     instruments: CdsBook
     rates: Vector = None  # type: ignore[assignment]
-    recovery: float = 0.4
+    recovery: Term = 0.4
     _: KW_ONLY
     name: str = "hazard"
     nodes: Vector = None  # type: ignore[assignment]
@@ -56,7 +57,9 @@ class CdsQuotes(Parametric):
 
 def _solved(curves: Curves, quotes: CdsQuotes, order: Indices, rates: Vector | None = None) -> tuple[ParRates, Credit]:
     book = quotes.instruments
-    rates = quotes.rates[order] / (1.0 - quotes.recovery) if rates is None else rates
+    if rates is None:
+        recoveries = MeanRecovery(quotes.recovery, 0.0 * quotes.nodes, quotes.nodes).values
+        rates = (quotes.rates / (1.0 - recoveries))[order]
     guess = HazardCurve(quotes.nodes[order], rates, name=quotes.name)
     equations = ParRates(quotes, functools.partial(CdsLegs, book=book))
     return equations, newton(equations, Credit(curves, guess, quotes.recovery), 1e-13, "check those quotes")

@@ -274,7 +274,7 @@ def calibrate_intensity(
     # The average volatility of the spread, as one of the intensity and then of the state.
     rate = max(float(hazard.zero_rate(hazard.times[-1])), 1e-6)
     vol = float(np.mean(quotes.vols.deviations(book) / np.sqrt(book.expiry)))
-    vol *= rate if quotes.vols.kind == "black" else 1.0 / (1.0 - market.credit.recovery)
+    vol *= rate if quotes.vols.kind == "black" else 1.0 / (1.0 - Piecewise.of(market.credit.recovery).values.mean())
     vol /= rate ** (1.0 if model.lognormal else 0.5 if isinstance(model, Cir) else 0.0)
     # Reversion damps the state's variance up to the expiry, and the spread's answer to the state after it.
     reversion = float(model.drift_terms(np.array([0.0, 1.0]))[1][0])

@@ -6,22 +6,24 @@ from typing import Literal, TypedDict, Unpack
 
 import numpy as np
 
-from aad_kernels.arrays import Vector
+from aad_kernels.arrays import Indices, Vector
 from aad_kernels.paths.operations import DIVIDE, MAXIMUM, MINIMUM, MULTIPLY
 from aad_kernels.paths.shapes import BUMP, POSITIVE, STEP
 from aad_models import checks
 from aad_models.credit.copula import CopulaPaths, Defaults, knots_until
 from aad_models.curves import Curve
 from aad_models.errors import InputError, warn
-from aad_models.parameters import Gradient
+from aad_models.parameters import Gradient, Piecewise
 from aad_models.rates.swap import SAME_TIME, Leg, regular_dates
-from aad_models.simulation.paths import Paths, with_steps
+from aad_models.simulation.paths import Paths, by_group, with_steps
 from aad_models.simulation.program import Adjoints, Program
 
 # The nth lowest of many independent normals has a deviation of about 0.4 / √n, and correlation widens it.
 _MATURITY_WIDTH = 0.04
 # A coupon's jump is spread over this part of its period, and that between two names over this part of a deviation.
 _COUPON_WIDTH = _ORDER_WIDTH = 0.05
+# A change of recovery is spread over this part of the time since the last.
+_RECOVERY_WIDTH = 0.02
 # With fewer defaults than this among the paths, the standard errors are themselves unreliable.
 _FEWEST_DEFAULTS = 30
 # A curve that is not log-linear is followed in so many pieces, and more at its nodes.
@@ -56,7 +58,7 @@ class NthToDefault:
     default each follows its own scale:
 
     - the maturity, over ± 0.04 / √n of the copula's normals, whose density is smooth whatever the hazard curves are;
-    - a coupon date, over ± a twentieth of its period;
+    - a coupon date, over ± a twentieth of its period, and a change of recovery over ± 2% of the time since the last;
     - another name's default, over ± 5% of the default time, times the deviation that a name's normal has of its own.
       That is rounded to a power of two, so that it stays fixed under a bump.
     """
@@ -197,9 +199,32 @@ class NthToDefault:
             sources = np.column_stack([times, np.full(len(credits), tau)])
             near = program.shaped(BUMP, sources, np.array([1.0, -1.0]) / self.smoothing)[None]
 
+        lost = self._lost(paths, near, tau)
+        return program.pair(DIVIDE, lost, int(program.linear(near, 1.0)[0]))
+
+    def _lost(self, paths: CopulaPaths, near: Indices, tau: int) -> int:
+        """Σ near · (1 - R) over the names, with each one's recovery at the time `tau`."""
+        credits, program = paths.credits, paths.program
+        recoveries = [Piecewise.of(credit.recovery) for credit in credits]
+        changes = np.unique(np.concatenate([recovery.ends[:-1] for recovery in recoveries]))
+        starts = np.append(0.0, changes[(changes > 0.0) & (changes < self.premium.end[-1] - SAME_TIME)])
+        # [period, name]: the step of each name's recovery that is in force between two changes of any.
+        steps = np.column_stack([recovery.ends[:-1].searchsorted(starts, side="right") for recovery in recoveries])
+
         def reverse(adjoints: Adjoints, gradient: Gradient) -> None:
             for i, credit in enumerate(credits):
-                gradient[credit.recovery_name][:, 0] -= adjoints.loadings[:, 0, i]
+                gradient[credit.recovery_name] -= by_group(
+                    adjoints.loadings[..., i], steps[:, i], recoveries[i].values.size
+                )
 
-        lost = program.linear(near, np.array([1.0 - credit.recovery for credit in credits]), 0.0, reverse)
-        return program.pair(DIVIDE, int(lost[0]), int(program.linear(near, 1.0)[0]))
+        losses = 1.0 - np.column_stack(
+            [recovery.values[own] for recovery, own in zip(recoveries, steps.T, strict=True)]
+        )
+        by_period = program.linear(near.repeat(starts.size, axis=0), losses, 0.0, reverse).tolist()
+        terms = [(by_period[0], 1.0)]
+        lengths = np.diff(starts)
+        for k, start in enumerate(starts[1:].tolist()):
+            width = min(self.smoothing or _RECOVERY_WIDTH * lengths[k], start)
+            change = program.sum([(by_period[k + 1], 1.0), (by_period[k], -1.0)])
+            terms.append((program.product(change, program.apply(STEP, [(tau, 1.0 / width)], -start / width)), 1.0))
+        return program.sum(terms)

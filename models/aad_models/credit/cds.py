@@ -15,8 +15,9 @@ from aad_models import checks
 from aad_models.credit.flows import Contingent, at_default, joined, on_survival
 from aad_models.credit.models import Credit
 from aad_models.errors import InputError
-from aad_models.parameters import Gradient, Labels, Parametric
+from aad_models.parameters import Gradient, Labels, Parametric, Piecewise
 from aad_models.pde.flow_claim import ALWAYS, FlowClaim, FlowTerms
+from aad_models.rates.notionals import check_schedule, multiples
 from aad_models.rates.swap import SAME_TIME, Leg, regular_dates
 from aad_models.rates.swap_book import offsets_and_owners, row_labels
 from aad_models.valuation import ClosedForm
@@ -29,6 +30,7 @@ class _CdsTerms(TypedDict, total=False):
     accrual_bias: float
     accrued: float
     settlement: float
+    notional_schedule: Piecewise | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,8 @@ class Cds:
     Its value includes the whole of the running coupon. If it `accrues`, default pays the premium earned so far,
     and `accrual_bias` years more: half a day in the standard model. The par spread is that of a new contract,
     whose buyer is refunded the fraction `accrued` of a year's coupon at the time `settlement`.
+
+    A `notional_schedule` multiplies the notional, of protection and premium alike, and changes between periods.
     """
 
     premium: Leg
@@ -49,6 +53,7 @@ class Cds:
     accrual_bias: float = 0.0
     accrued: float = 0.0
     settlement: float = 0.0
+    notional_schedule: Piecewise | None = None
 
     def __post_init__(self) -> None:
         checks.flags(self, "accrues")
@@ -63,6 +68,7 @@ class Cds:
             or np.abs(self.premium.start[1:] - self.premium.end[:-1]).max(initial=0.0) > SAME_TIME
         ):
             raise InputError("the periods of a CDS must follow each other with no gap, and end after today")
+        check_schedule(self.notional_schedule, (self.premium.start, self.premium.end))
 
     @classmethod
     def regular(cls, start: float, end: float, rate: float, *, frequency: int = 4, **terms: Unpack[_CdsTerms]) -> "Cds":
@@ -86,8 +92,9 @@ class Cds:
         """The contract for an intensity model, in which default falls in the middle of its period."""
         leg, start = self.premium, np.maximum(self.premium.start, 0.0)
         accrued = self.accrued_by(0.5 * (start + leg.end), np.arange(start.size))
-        protection = at_default(start, leg.end, 1.0 - self.rate * accrued, -1.0)
-        return joined(protection, on_survival(leg.end, -self.rate * leg.accrual, leg.payment)).scaled(self.position)
+        positions = self.position * multiples(self.notional_schedule, leg.start, leg.end)
+        protection = at_default(start, leg.end, positions * (1.0 - self.rate * accrued), -positions)
+        return joined(protection, on_survival(leg.end, -self.rate * leg.accrual * positions, leg.payment))
 
     @cached_property
     def book(self) -> "CdsBook":
@@ -106,12 +113,13 @@ class Cds:
 
 
 class _Pieces(NamedTuple):
-    """The contracts cut at every coupon date and node: times and accruals [2, piece], and whose each piece is."""
+    """The contracts cut at every coupon date and node: times and accruals [2, piece], and where each belongs."""
 
     times: Matrix
     accrued: Matrix
     offsets: Indices
     owner: Indices
+    period: Indices
 
 
 class Premiums(NamedTuple):
@@ -125,7 +133,10 @@ class Premiums(NamedTuple):
 
 
 class CdsColumns:
-    """Default swaps on one credit, as columns that need no checks. An argument is that of `Cds`, for each."""
+    """Default swaps on one credit, as columns that need no checks. An argument is that of `Cds`, for each.
+
+    A period's `notional` is a multiple of its contract's. None stands for ones, and costs nothing.
+    """
 
     def __init__(
         self,
@@ -138,6 +149,7 @@ class CdsColumns:
         accrued: Vector,
         settlement: Vector,
         ids: Labels | None = None,
+        notional: Vector | None = None,
     ) -> None:
         self.ids = range(rate.size) if ids is None else ids
         self.offsets, self.start, self.end, self.payment, self.accrual = premiums
@@ -148,6 +160,7 @@ class CdsColumns:
         self.accrual_bias = accrual_bias
         self.accrued = accrued
         self.settlement = settlement
+        self.notional = notional
         self._cut: tuple[bytes, _Pieces] | None = None
 
     def struck_at(self, rate: Vector) -> Self:
@@ -169,6 +182,7 @@ class CdsColumns:
                 accrual_bias=self.accrual_bias[c],
                 accrued=self.accrued[c],
                 settlement=self.settlement[c],
+                notional_schedule=None if self.notional is None else Piecewise(self.end[own], self.notional[own]),
             )
             for c, own in enumerate(periods)
         ]
@@ -193,7 +207,7 @@ class CdsColumns:
         owner = self.owner[period]
         pace = self.accrues[self.owner] * self.accrual / (self.end - self.start)
         accrued = pace[period] * (times - self.start[period] + self.accrual_bias[owner])
-        return _Pieces(times, accrued, offsets[self.offsets], owner)
+        return _Pieces(times, accrued, offsets[self.offsets], owner, period)
 
     def closed_form(self, model: Parametric) -> ClosedForm:
         """value = position (protection - rate · annuity)"""
@@ -216,6 +230,11 @@ class CdsBook(CdsColumns):
         legs = [cds.premium for cds in self.contracts]
         offsets = offsets_and_owners([leg.end.size for leg in legs])[0]
         columns = zip(*((leg.start, leg.end, leg.payment, leg.accrual) for leg in legs), strict=True)
+        notional = None
+        if any(cds.notional_schedule for cds in self.contracts):
+            notional = np.concatenate(
+                [multiples(cds.notional_schedule, cds.premium.start, cds.premium.end) for cds in self.contracts]
+            )
         super().__init__(
             Premiums(offsets, *map(np.concatenate, columns)),
             np.array([cds.rate for cds in self.contracts]),
@@ -225,7 +244,30 @@ class CdsBook(CdsColumns):
             accrued=np.array([cds.accrued for cds in self.contracts]),
             settlement=np.array([cds.settlement for cds in self.contracts]),
             ids=labels,
+            notional=notional,
         )
+
+
+class _Runs(NamedTuple):
+    """Runs of pieces with one contract, one `notional` and one `step` of the recovery. Run r starts at offsets[r]."""
+
+    offsets: Indices
+    owner: Indices
+    notional: Vector | float
+    step: Indices
+
+    @staticmethod
+    def of(book: CdsColumns, pieces: _Pieces, recovery: Piecewise) -> "_Runs":
+        """Whole contracts where that will do, and otherwise single pieces."""
+        if book.notional is None and recovery.values.size == 1:
+            return _Runs(pieces.offsets, np.arange(book.rate.size), 1.0, np.zeros(book.rate.size, np.int64))
+        notional = 1.0 if book.notional is None else book.notional[pieces.period]
+        step = recovery.ends[:-1].searchsorted(pieces.times.mean(axis=0))
+        return _Runs(np.arange(pieces.owner.size + 1), pieces.owner, notional, step)
+
+    def by_contract(self, values: Vector) -> Vector:
+        """The sum over each contract's runs, of their `values` times their notionals."""
+        return np.asarray(np.bincount(self.owner, values * self.notional), np.float64)
 
 
 class CdsLegs:
@@ -236,15 +278,24 @@ class CdsLegs:
             raise InputError(f"a CDS has a closed form under a Credit, not under a {type(credit).__name__}")
         self._credit, self._book = credit, book
         rates, hazard = credit.curve.discounting, credit.hazard
-        self._pieces = pieces = book.pieces(np.concatenate([rates.times, hazard.times]))
+        recovery = Piecewise.of(credit.recovery)
+        self._pieces = pieces = book.pieces(np.concatenate([rates.times, hazard.times, recovery.ends[:-1]]))
+        self._runs = runs = _Runs.of(book, pieces, recovery)
+        self._loss = 1.0 - recovery.values[runs.step]
         log_df, log_survival = (curve.log_discount(pieces.times).reshape(2, -1) for curve in (rates, hazard))
-        self._inputs = pieces.offsets, pieces.accrued, log_df, log_survival
-        self._at_default, accrual, coupons, self.par_rate = np.empty((4, book.rate.size))
+        self._inputs = runs.offsets, pieces.accrued, log_df, log_survival
+        self._at_default, accrual = np.empty((2, runs.owner.size))
+        coupons, self.par_rate = np.empty((2, book.rate.size))
         default_legs(*self._inputs, self._at_default, accrual)
         self._risky_df = np.exp(rates.log_discount(book.payment) + hazard.log_discount(book.end))
-        legs.annuities(book.offsets, book.accrual, self._risky_df, coupons)
         self._refund = book.accrued * np.exp(rates.log_discount(book.settlement))
-        self.annuity, self.floating = coupons + accrual, (1.0 - credit.recovery) * self._at_default
+        if book.notional is not None:
+            # The adjoint is taken to the logarithm of a discount factor, which a constant multiple leaves alone.
+            self._risky_df *= book.notional
+            self._refund *= book.notional[book.offsets[:-1]]
+        legs.annuities(book.offsets, book.accrual, self._risky_df, coupons)
+        self.annuity = coupons + runs.by_contract(accrual)
+        self.floating = runs.by_contract(self._loss * self._at_default)
         legs.par_rates(self.floating, self.annuity - self._refund, self.par_rate)
 
     def reverse(
@@ -262,11 +313,14 @@ class CdsLegs:
         if par_rate_b is not None:
             legs.par_rates_b(self.annuity - self._refund, self.par_rate, par_rate_b, protection_b, clean_b)
         protection_b += floating_b
-        gradient[credit.recovery_name][:, 0] -= protection_b * self._at_default
+        runs = self._runs
+        loss_b = protection_b[runs.owner] * runs.notional
+        np.subtract.at(gradient[credit.recovery_name], (runs.owner, runs.step), loss_b * self._at_default)
         rates.log_discount_b(book.settlement, -clean_b * self._refund, gradient, np.arange(book.rate.size))
         risky_df_b, logs_b = np.zeros(self._risky_df.size), np.zeros((2, *pieces.times.shape))
         legs.annuities_b(book.offsets, book.accrual, clean_b + annuity_b, risky_df_b)
-        default_legs_b(*self._inputs, protection_b * (1.0 - credit.recovery), clean_b + annuity_b, *logs_b)
+        accrual_b = (clean_b + annuity_b)[runs.owner] * runs.notional
+        default_legs_b(*self._inputs, loss_b * self._loss, accrual_b, *logs_b)
         for curve, times, log_b in zip((rates, hazard), (book.payment, book.end), logs_b, strict=True):
             curve.log_discount_b(times, risky_df_b * self._risky_df, gradient, book.owner)
             curve.log_discount_b(pieces.times.ravel(), log_b.ravel(), gradient, np.tile(pieces.owner, 2))

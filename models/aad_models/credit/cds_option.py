@@ -13,6 +13,7 @@ from aad_models.credit.models import Credit
 from aad_models.errors import InputError
 from aad_models.parameters import Gradient, Labels, Parametric
 from aad_models.pde.flow_claim import FlowClaim, FlowTerms
+from aad_models.rates.notionals import level_lengths
 from aad_models.rates.swap_book import row_labels
 from aad_models.rates.swaption import Position, position_sign
 from aad_models.rates.swaption_columns import in_whole_months
@@ -64,7 +65,10 @@ class CdsOptionColumns:
         self.sign = sign
         self.ids = swaps.ids if ids is None else ids
         self.expiry = swaps.start[swaps.offsets[:-1]]
-        self.tenor = in_whole_months(swaps.end[swaps.offsets[1:] - 1] - self.expiry)
+        lengths = swaps.end[swaps.offsets[1:] - 1] - self.expiry
+        if swaps.notional is not None:
+            lengths = level_lengths(swaps.offsets, swaps.notional, swaps.start, swaps.end)
+        self.tenor = in_whole_months(lengths)
 
     def closed_form(self, model: Parametric) -> ClosedForm:
         if not isinstance(model, CdsOptionMarket):

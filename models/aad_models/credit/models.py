@@ -3,9 +3,10 @@
 from dataclasses import dataclass
 
 from aad_models import checks
+from aad_models.credit.recovery import checked_recovery
 from aad_models.curves import Curve, Curves
 from aad_models.errors import InputError
-from aad_models.parameters import Parametric
+from aad_models.parameters import Parametric, Term
 from aad_models.pde.model import ShortRateModel
 
 
@@ -14,21 +15,17 @@ def recovery_block(name: str) -> str:
     return "recovery" if name == "hazard" else f"{name} recovery"
 
 
-def checked_recovery(recovery: float) -> float:
-    """A recovery rate. Bumping may take 0 a little below."""
-    return checks.number("recovery", recovery, low=-1e-3, high=0.9999)
-
-
 @dataclass(frozen=True, eq=False)
 class Credit(Parametric):
     """A discount `curve`, a `hazard` curve of survival probabilities, and the `recovery` rate (decimal).
 
-    Sensitivity to the recovery goes by "recovery", or by "NAME recovery" if the hazard curve has a name.
+    The recovery may be `Piecewise` in the time of default.
+    Sensitivity to it goes by "recovery", or by "NAME recovery" if the hazard curve has a name.
     """
 
     curve: Curves
     hazard: Curve
-    recovery: float = 0.4
+    recovery: Term = 0.4
 
     differentiable = ("recovery",)
 
@@ -56,7 +53,7 @@ class StochasticCredit(Parametric):
 
     curve: Curves
     intensity: ShortRateModel
-    recovery: float = 0.4
+    recovery: Term = 0.4
     name: str = "hazard"
 
     differentiable = ("recovery",)

@@ -67,16 +67,17 @@ class Dva(Parametric):
             )
         steps = _Steps(self.netting_set)
         survival: Matrix = np.exp(own.hazard.log_discount(steps.points)).reshape(-1, 3)
-        defaults = survival @ steps.rule
+        defaults = (survival @ steps.rule).ravel()
+        recovery = self.netting_set.recovery_of(own)
 
         def reverse(adjoints: Adjoints, gradient: Gradient) -> None:
-            losses_b = adjoints.loadings.reshape(-1, *defaults.shape)
-            gradient[own.recovery_name][:, 0] -= (losses_b * defaults).sum(axis=(1, 2))
-            survival_b = (1.0 - own.recovery) * losses_b @ steps.rule.T
+            losses_b = adjoints.loadings[:, 0]
+            gradient[own.recovery_name] -= (losses_b * defaults) @ recovery.shares
+            survival_b = ((1.0 - recovery.values) * losses_b).reshape(len(losses_b), len(survival), -1) @ steps.rule.T
             own.hazard.log_discount_b(steps.points.ravel(), survival_b * survival, gradient)
 
         owed = steps.ends(self.netting_set.netting(paths).exposures(-1.0))
-        return int(paths.program.linear(owed.reshape(1, -1), (1.0 - own.recovery) * defaults.ravel(), 0.0, reverse)[0])
+        return int(paths.program.linear(owed.reshape(1, -1), (1.0 - recovery.values) * defaults, 0.0, reverse)[0])
 
 
 @dataclass(frozen=True, eq=False)

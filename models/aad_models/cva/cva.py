@@ -11,6 +11,8 @@ from numpy.typing import ArrayLike
 from aad_kernels.arrays import Vector
 from aad_kernels.paths.operations import MULTIPLY
 from aad_models import checks
+from aad_models.credit.models import Credit
+from aad_models.credit.recovery import MeanRecovery
 from aad_models.cva.collateral import Collateral
 from aad_models.cva.dates import LEAST_STEP, Trade, checked_trades, exposure_dates
 from aad_models.cva.model import CreditPaths
@@ -145,12 +147,20 @@ class Cva(Parametric):
         else:
             defaults = paths.intensity.default_chances(steps).ravel()
             lost = np.column_stack([exposures.opening, exposures.closing]).ravel()
-        total = program.linear(program.binary(MULTIPLY, defaults, lost)[None], 1.0)
+        recovery = self.recovery_of(credit)
 
         def recovery_b(adjoints: Adjoints, gradient: Gradient) -> None:
-            gradient[credit.recovery_name] -= adjoints.loadings[:, 0]
+            gradient[credit.recovery_name] -= adjoints.loadings[:, 0] @ recovery.shares
 
-        return int(program.linear(total[None], np.array([1.0 - credit.recovery]), 0.0, recovery_b)[0])
+        losses = program.binary(MULTIPLY, defaults, lost)
+        return int(program.linear(losses[None], 1.0 - recovery.values, 0.0, recovery_b)[0])
+
+    def recovery_of(self, credit: Credit) -> MeanRecovery:
+        """That of each step or, under the trapezoid rule, of each half of it."""
+        per_step = 2 if self.integration == "trapezoid" else 1
+        count = self.times.size
+        ends = np.interp(np.arange((count - 1) * per_step + 1) / per_step, np.arange(count), self.times)
+        return MeanRecovery(credit.recovery, ends[:-1], ends[1:])
 
 
 def credit_paths(paths: Paths) -> CreditPaths:

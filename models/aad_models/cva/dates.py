@@ -9,7 +9,7 @@ from aad_kernels.arrays import Vector
 from aad_models import checks
 from aad_models.cva.collateral import Collateral
 from aad_models.errors import InputError
-from aad_models.rates.swap import Swap
+from aad_models.rates.swap import Leg, Swap
 from aad_models.rates.swaption import Bermudan, Swaption
 
 Trade: TypeAlias = Swap | Swaption | Bermudan
@@ -57,10 +57,14 @@ def distinct(times: Vector) -> Vector:
     return np.append(0.0, times[np.diff(times, append=np.inf) > LEAST_STEP])
 
 
+def _sizes(swap: Swap, leg: Leg) -> Vector:
+    return swap.notional * swap.multiples(leg) * leg.accrual
+
+
 def _payments(swaps: Sequence[Swap]) -> _Events:
     """Where the value jumps."""
     return _Events.joined(
-        _Events(leg.payment, swap.notional * leg.accrual) for swap in swaps for leg in (swap.fixed, swap.floating)
+        _Events(leg.payment, _sizes(swap, leg)) for swap in swaps for leg in (swap.fixed, swap.floating)
     )
 
 
@@ -70,10 +74,10 @@ def _resets(trades: Sequence[Trade]) -> _Events:
     for trade in trades:
         swap = underlying(trade)
         if not swap.floating.compounded:
-            parts.append(_Events(swap.floating.start, swap.notional * swap.floating.accrual))
+            parts.append(_Events(swap.floating.start, _sizes(swap, swap.floating)))
         if not isinstance(trade, Swap):
             times = trade.exercise_times if isinstance(trade, Bermudan) else np.array([trade.expiry])
-            parts.append(_Events(times, np.full(times.size, swap.notional * swap.fixed.accrual.sum() / times.size)))
+            parts.append(_Events(times, np.full(times.size, _sizes(swap, swap.fixed).sum() / times.size)))
     return _Events.joined(parts)
 
 

@@ -1,7 +1,7 @@
 """Swaps, resolved to year fractions. Deposits, FRAs and futures are swaps of one period."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
 from typing import Literal, TypedDict, Unpack
 
@@ -12,7 +12,8 @@ from aad_kernels.arrays import Vector
 from aad_models import checks
 from aad_models.checks import MAX_YEARS
 from aad_models.errors import InputError
-from aad_models.parameters import Parametric
+from aad_models.parameters import Parametric, Piecewise
+from aad_models.rates.notionals import check_schedule, level_lengths, multiples
 from aad_models.rates.swap_book import Periods, SwapColumns, offsets_and_owners, row_labels
 from aad_models.valuation import ClosedForm
 
@@ -117,6 +118,7 @@ class _SwapTerms(TypedDict, total=False):
     side: Literal["pay", "receive"]
     notional: float
     curve: str | None
+    notional_schedule: Piecewise | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +126,9 @@ class Swap:
     """A `rate` (decimal) on the `fixed` leg against the index of the curve named `curve` on the `floating` leg.
 
     `side` says whether we `pay` or `receive` the fixed rate. With no `curve`, the discount curve projects.
+
+    A `notional_schedule` multiplies the notional, and changes only between periods: `Piecewise([2, 5], [1, 0.5])`
+    halves it after two years.
     """
 
     fixed: Leg
@@ -133,6 +138,7 @@ class Swap:
     side: Literal["pay", "receive"] = "pay"
     notional: float = 1.0
     curve: str | None = None
+    notional_schedule: Piecewise | None = None
 
     def __post_init__(self) -> None:
         checks.instance("curve", self.curve, str, type(None))
@@ -142,6 +148,7 @@ class Swap:
         if self.floating.known_until[0] < 0.0 and self.floating.known_until[0] < self.floating.end[0]:
             raise InputError("the floating leg has started, so it needs its fixings as growth and known_until")
         checks.settle(self, rate=checks.number("rate", self.rate), notional=checks.positive("notional", self.notional))
+        check_schedule(self.notional_schedule, *((leg.start, leg.end) for leg in (self.fixed, self.floating)))
 
     @classmethod
     def regular(
@@ -154,7 +161,7 @@ class Swap:
         floating_frequency: int = 0,
         **terms: Unpack[_SwapTerms],
     ) -> "Swap":
-        """A swap with `frequency` equal periods a year and no calendar. `terms` are `side`, `notional` and `curve`."""
+        """A swap with `frequency` equal periods a year and no calendar. `terms` are the keywords of `Swap`."""
         fixed, floating = (regular_dates(start, end, f) for f in (frequency, floating_frequency or frequency))
         return cls(Leg(fixed[:-1], fixed[1:]), Leg(floating[:-1], floating[1:]), rate, **terms)
 
@@ -165,8 +172,15 @@ class Swap:
 
     @property
     def tenor(self) -> float:
-        """Its length in years, rounded to whole months."""
-        return whole_months(self.fixed.end[-1] - self.fixed.start[0])
+        """Its length in years, rounded to whole months. Under a schedule, that of a level swap with its mean time."""
+        start, end = self.fixed.start, self.fixed.end
+        if self.notional_schedule is None:
+            return whole_months(end[-1] - start[0])
+        return whole_months(level_lengths(np.array([0, end.size]), self.multiples(self.fixed), start, end)[0])
+
+    def multiples(self, leg: Leg) -> Vector:
+        """The notional of each period of `leg`, as a multiple of `notional`."""
+        return multiples(self.notional_schedule, leg.start, leg.end)
 
     def floating_entries(self, times: Vector) -> Vector:
         """From when the floating leg is entered, on each of `times`: its period's start nearest to the fixed leg's."""
@@ -188,7 +202,7 @@ class Swap:
         """The rest of the swap, from the first fixed period that starts on or after `time`."""
         fixed = self.fixed.after(time)
         floating = self.floating.after(self.floating_entries(np.array([time]))[0])
-        return Swap(fixed, floating, self.rate, side=self.side, notional=self.notional, curve=self.curve)
+        return replace(self, fixed=fixed, floating=floating)
 
     @cached_property
     def book(self) -> "SwapBook":
@@ -203,10 +217,13 @@ class Swap:
         return float(self.book.par_rates(model)[0])
 
 
-def _periods(legs: Sequence[Leg]) -> Periods:
+def _periods(swaps: Sequence[Swap], legs: Sequence[Leg]) -> Periods:
     offsets = offsets_and_owners([leg.start.size for leg in legs])[0]
     columns = zip(*((x.start, x.end, x.payment, x.accrual, x.growth, x.known_until) for x in legs), strict=True)
-    return Periods(offsets, *map(np.concatenate, columns))
+    periods = Periods(offsets, *map(np.concatenate, columns))
+    if any(swap.notional_schedule for swap in swaps):
+        return periods._replace(notional=np.concatenate(list(map(Swap.multiples, swaps, legs))))
+    return periods
 
 
 class SwapBook(SwapColumns):
@@ -220,8 +237,8 @@ class SwapBook(SwapColumns):
         if len(names := {swap.curve for swap in self.swaps}) > 1:
             raise InputError(f"a book holds swaps on one curve, but these are on {', '.join(sorted(map(str, names)))}")
         super().__init__(
-            _periods([swap.fixed for swap in self.swaps]),
-            _periods([swap.floating for swap in self.swaps]),
+            _periods(self.swaps, [swap.fixed for swap in self.swaps]),
+            _periods(self.swaps, [swap.floating for swap in self.swaps]),
             np.array([swap.rate for swap in self.swaps]),
             np.array([swap.notional if swap.side == "pay" else -swap.notional for swap in self.swaps]),
             names.pop(),

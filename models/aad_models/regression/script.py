@@ -8,7 +8,7 @@ from typing import Any, NoReturn, TypeAlias
 from aad_kernels.paths.operations import DIVIDE, MAXIMUM, MINIMUM, MULTIPLY
 from aad_models import checks
 from aad_models.errors import InputError
-from aad_models.rates.swap import SAME_TIME, Swap
+from aad_models.rates.swap import SAME_TIME, Leg, Swap
 
 MAX_OPERATIONS = 200_000
 Operand: TypeAlias = "Value | float"
@@ -136,7 +136,9 @@ class Scope:
     def swap_rate(self, date: float, swap: Swap) -> Value:
         """The par rate of the same."""
         value = self.swap(date, swap)
-        annuity = self._observed("annuity", date, swap.fixed.after(date))
+        fixed = swap.fixed.after(date)
+        weighted = Leg(fixed.start, fixed.end, fixed.payment, fixed.accrual * swap.multiples(fixed))
+        annuity = self._observed("annuity", date, weighted)
         return swap.rate + value / annuity * ((1.0 if swap.side == "pay" else -1.0) / swap.notional)
 
     def spot(self, date: float, asset: int | None = None) -> Value:
