@@ -20,7 +20,7 @@ import numpy as np
 from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_kernels.jit import inline, kernel
 from aad_kernels.maths.lane_type import LANES
-from aad_kernels.maths.lanes import Lanes, lane_starts, load, polynomial, splat, sqrt, store, total, where
+from aad_kernels.maths.lanes import Lanes, horner, lane_starts, load, splat, sqrt, store, total, where
 
 LEVEL, DECAY, VOL, NOISE, SPREAD, AREA, WEIGHT, DRIFT, LEVERAGE, PULL, OWN = range(11)
 TERMS = 11
@@ -63,7 +63,7 @@ def _draw(terms: Vector, v: Lanes, z: Lanes) -> tuple[Lanes, Lanes]:
     deviation = terms[VOL] * root
     t = deviation * to_t
     u = 2.0 * t - 1.0
-    y = 1.0 + deviation * to_r * (polynomial(u, SLOPE) * z + t * polynomial(u, SHIFT))
+    y = 1.0 + deviation * to_r * (horner(u, SLOPE) * z + t * horner(u, SHIFT))
     return mean, where(y > 0.0, mean * y * y, 0.0)
 
 
@@ -75,9 +75,9 @@ def _draw_slopes(terms: Vector, v: Lanes, z: Lanes) -> tuple[Lanes, Lanes, Lanes
     r = deviation * to_r
     t = deviation * to_t
     u = 2.0 * t - 1.0
-    shift = polynomial(u, SHIFT)
-    shape = polynomial(u, SLOPE) * z + t * shift
-    shape_to_t = polynomial(u, _SLOPE_PRIME) * z + t * polynomial(u, _SHIFT_PRIME) + shift
+    shift = horner(u, SHIFT)
+    shape = horner(u, SLOPE) * z + t * shift
+    shape_to_t = horner(u, _SLOPE_PRIME) * z + t * horner(u, _SHIFT_PRIME) + shift
     y = 1.0 + r * shape
     y = where(y > 0.0, y, 0.0)
     to_deviation = 2.0 * y * (shape + t * (1.0 - t) * shape_to_t)

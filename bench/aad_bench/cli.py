@@ -33,7 +33,7 @@ def bench(
     cases: Annotated[list[str] | None, Argument(metavar="[CASE]...", help="By default, all of them.")] = None,
     threads: Annotated[int, Option(min=1, max=1024, metavar="N", help="Cores for us and for the peers.")] = 1,
     no_bump: Annotated[bool, Option("--no-bump", help="Leave out finite differences, which are slow.")] = False,
-    peers: Annotated[bool, Option("--peers", help="Time JAX and QuantLib too.")] = False,
+    peers: Annotated[bool, Option("--peers", help="Time JAX, QuantLib and DAL too.")] = False,
     sweep: Annotated[
         Sweep | None, Option(help="Repeat each case with up to ten times as many, or up to --threads.")
     ] = None,

@@ -1,5 +1,6 @@
 """Timing: the best of several runs, with the sides taking turns so that each meets the same machine."""
 
+import sys
 import time
 import tracemalloc
 from collections.abc import Callable, Mapping
@@ -11,6 +12,7 @@ from numba.core import event
 from aad_bench.case import Scale
 from aad_bench.cases import build
 from aad_kernels.arrays import Vector
+from aad_risk.extras import MissingExtraError
 
 _ROUNDS, _TURN_SECONDS, _PATIENCE_SECONDS = 7, 0.06, 2.5
 
@@ -57,7 +59,14 @@ def measure(name: str, scale: Scale, bump: bool, peers: bool) -> dict[str, Any]:
         sides["bump_s"] = lambda: case.bump(False)
     others: dict[str, dict[str, float | None]] = {}
     for library, make in case.peers.items() if peers else ():
-        peer = make()
+        try:
+            peer = make()
+        except MissingExtraError as error:
+            # DAL is an extra of its own, and the other peers should not wait for it.
+            if library != "DAL":
+                raise
+            print(f"{error}. It is left out.", file=sys.stderr)
+            continue
         others[library], sides[f"{library} price_s"] = {"value": peer.price(), "gradient_difference": None}, peer.price
         if peer.gradient:
             others[library]["gradient_difference"] = _error(gradient, peer.gradient()[1])

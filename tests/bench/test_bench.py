@@ -1,5 +1,6 @@
 """The benchmarks measure the right thing. No time is asserted."""
 
+import importlib.util
 import json
 
 import pytest
@@ -18,6 +19,8 @@ VALUES = {
     "credit": (0.0158293, 2e-6),
     "credit-market": (0.0158293, 2e-6),
     "lmm": (7.655, 0.5),
+    "local-vol": (1.492, 0.04),
+    "heston": (7.877, 0.12),
 }
 VALUES |= {
     "lsm": (0.107, 4e-3),
@@ -42,7 +45,8 @@ def test_a_case_has_its_value_and_its_peers_agree(name):
         assert value == pytest.approx(VALUES[name][0], abs=VALUES[name][1])
     # A sampled peer has its own random numbers.
     tolerance = 0.01 if name in ("pde", "book", "credit") else 0.1
-    for peer in (make() for make in case.peers.values()):
+    # DAL is an extra of its own, which is not built for every platform.
+    for peer in (make() for library, make in case.peers.items() if library != "DAL" or importlib.util.find_spec("dal")):
         assert peer.price() == pytest.approx(value, rel=tolerance / 2)
         if peer.gradient:
             assert_close(peer.gradient()[1], gradient, tolerance)

@@ -14,6 +14,8 @@ CASES = {
     "lmm": "pathwise.lmm",
     "basket": "pathwise.basket",
     "ntd": "pathwise.ntd",
+    "local-vol": "smiles.local_vol",
+    "heston": "smiles.heston",
     "lsm": "rates.lsm",
     "lsm-tapeless": "rates.lsm_tapeless",
     "cva-forward": "cva.forward",

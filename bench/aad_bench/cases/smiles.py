@@ -1,0 +1,48 @@
+"""Monte Carlo with a smile: a barrier under local volatility, and a call under Heston."""
+
+import numpy as np
+
+from aad_bench.case import Case, Scale, case_of
+from aad_bench.peers import peer
+from aad_kernels.arrays import Matrix, Vector
+from aad_models import Barrier, Heston, LocalVol, MonteCarlo, Option, ZeroCurve
+
+WEEK, WEEKS = 7.0 / 365.0, 156
+STRIKE, BARRIER, SMOOTHING = 120.0, 150.0, 0.005
+LEVELS = np.linspace(50.0, 200.0, 31)
+ENDS: Vector = 4.0 * WEEK * np.arange(1, 62)
+LOCAL_PATHS = 65_536
+# The variance today, the reversion, the mean, the vol and the correlation. Feller's condition fails.
+HESTON = 0.04, 1.5, 0.04, 0.6, -0.7
+HESTON_STEPS, HESTON_PATHS = 100, 100_000
+
+
+def skew(levels: Vector) -> Matrix:
+    """[row, level]: volatilities that fall with the price, and flatten with time."""
+    vols: Matrix = 0.16 - 0.08 * np.tanh(2.0 * np.log(levels / 100.0)) / np.sqrt(1.0 + ENDS[:, None])
+    return vols
+
+
+def local_vol(scale: Scale) -> Case:
+    """An up-and-out call that is watched weekly, by log-Euler steps as in the peer."""
+    levels = np.linspace(LEVELS[0], LEVELS[-1], 1 + (LEVELS.size - 1) * scale.knots)
+    vols = skew(levels)
+    dates = WEEKS * scale.dates
+    option = Barrier("call", STRIKE, WEEKS * WEEK, BARRIER, "up-and-out", monitoring=dates, smoothing=SMOOTHING)
+    method = MonteCarlo(LOCAL_PATHS * scale.size, sobol=True, euler=True, steps=dates, threads=scale.threads)
+
+    def build() -> LocalVol:
+        return LocalVol(100.0, ZeroCurve.flat(0.0), ENDS, levels, vols)
+
+    return case_of(build, option, method, 1e-9, DAL=peer("dal", "local_vol", scale.threads))
+
+
+def heston(scale: Scale) -> Case:
+    """A one-year call at the money."""
+    nodes = np.arange(1, scale.knots + 1) / scale.knots
+    method = MonteCarlo(HESTON_PATHS * scale.size, steps=HESTON_STEPS * scale.dates, threads=scale.threads)
+
+    def build() -> Heston:
+        return Heston(100.0, ZeroCurve(nodes, np.full(nodes.size, 0.03)), *HESTON, dividend=0.01)
+
+    return case_of(build, Option("call", 100.0, 1.0), method, 1e-9, JAX=peer("jax_heston", "heston"))
