@@ -18,6 +18,7 @@ from aad_kernels.maths.normal import normal_cdf, normal_pdf
 if TYPE_CHECKING:
     from aad_kernels.pairs.algebra import cholesky, cholesky_b, tridiagonal_solve, tridiagonal_solve_b
     from aad_kernels.pairs.curves import interpolate_curve, interpolate_curve_b
+    from aad_kernels.pairs.heston import heston_options, heston_options_b
     from aad_kernels.pairs.hull_white import (
         hull_white_bond_option,
         hull_white_bond_option_b,
@@ -29,6 +30,16 @@ if TYPE_CHECKING:
         hull_white_variance_b,
     )
     from aad_kernels.pairs.legs import cds_legs, cds_legs_b, fixed_legs, fixed_legs_b, floating_legs, floating_legs_b
+    from aad_kernels.pairs.libor_market import libor_paths, libor_paths_b
+    from aad_kernels.pairs.paths import (
+        black_scholes_paths,
+        black_scholes_paths_b,
+        euler_step,
+        euler_step_b,
+        hull_white_paths,
+        hull_white_paths_b,
+        normals,
+    )
     from aad_kernels.pairs.pde_inductions import (
         backward_induction,
         backward_induction_b,
@@ -76,6 +87,8 @@ __all__ = [
     "bachelier_swaptions_b",
     "backward_induction",
     "backward_induction_b",
+    "black_scholes_paths",
+    "black_scholes_paths_b",
     "black_swaptions",
     "black_swaptions_b",
     "cds_legs",
@@ -83,6 +96,8 @@ __all__ = [
     "check_adjoint",
     "cholesky",
     "cholesky_b",
+    "euler_step",
+    "euler_step_b",
     "exercise",
     "exercise_b",
     "exp",
@@ -94,12 +109,16 @@ __all__ = [
     "forward_induction_b",
     "forward_step",
     "forward_step_b",
+    "heston_options",
+    "heston_options_b",
     "hull_white_bond_option",
     "hull_white_bond_option_b",
     "hull_white_bonds",
     "hull_white_bonds_b",
     "hull_white_coefficients",
     "hull_white_coefficients_b",
+    "hull_white_paths",
+    "hull_white_paths_b",
     "hull_white_variance",
     "hull_white_variance_b",
     "implied_black_vols",
@@ -110,9 +129,12 @@ __all__ = [
     "interpolate_curve",
     "interpolate_curve_b",
     "kernel",
+    "libor_paths",
+    "libor_paths_b",
     "log",
     "normal_cdf",
     "normal_pdf",
+    "normals",
     "pde_coefficients",
     "pde_coefficients_b",
     "polynomial_fit",

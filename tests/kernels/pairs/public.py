@@ -157,3 +157,35 @@ def periods(random, _):
 def pieces(random, _):
     book = {"offsets": np.array([0, 4, N]), "coupons": random.uniform(size=N)}
     return book | normals(random, (2, N), "accrued log_df log_survival") | normals(random, 2, "protection annuity")
+
+
+@exported("euler_step", "x drift vol shock", "after")
+def euler(random, _):
+    return {"dt": 0.1, **normals(random, (2, N), "x drift vol shock after")}
+
+
+@exported("black_scholes_paths", "forwards vols root", "prices")
+def lognormal(random, _):
+    arguments = {"times": np.array([0, 0.5, 0.7, 2]), "forwards": random.uniform(50, 150, (4, 2))}
+    arguments |= {"vols": random.uniform(0.1, 0.4, (3, 2)), "root": random.normal(size=(2, 2))}
+    return arguments | {"z": random.normal(size=(3, 2, N)), "prices": np.empty((4, 2, N))}
+
+
+@exported("hull_white_paths", "reversion variance log_df", "x discount", variants=[0.3, 0.0])
+def gaussian(random, reversion):
+    arguments = {"reversion": reversion, "times": np.array([0, 0.5, 0.7, 2]), "log_df": -increasing(random, 4)}
+    arguments |= {"variance": 0.01 * increasing(random, 4), "z": random.normal(size=(3, N))}
+    return arguments | normals(random, (4, N), "x discount")
+
+
+@exported("libor_paths", "forwards vols", "discount bonds", variants=[True, False])
+def libor(random, corrected):
+    arguments = {"accrual": random.uniform(0.3, 1, 4), "shift": 0.02, "forwards": random.uniform(0.05, 0.2, 4)}
+    arguments |= {"vols": random.uniform(0.1, 0.3, (3, 4, 2)), "z": random.normal(size=(3, 2, 3 * N))}
+    return arguments | {"corrected": corrected, "discount": np.empty((4, 3 * N)), "bonds": np.empty((4, 4, 3 * N))}
+
+
+@exported("heston_options", "parameters forward strike", "value")
+def heston(random, _):
+    arguments = {"parameters": np.array([0.05, 0.7, 0.08, 0.9, -0.6]), "expiry": 1.5, "forward": 100.0}
+    return arguments | {"sign": (-1.0) ** np.arange(N), "strike": random.uniform(70, 130, N), "value": np.empty(N)}
