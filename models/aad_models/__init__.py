@@ -15,6 +15,7 @@ from aad_models.cva.exposure import Exposure, exposure
 from aad_models.cva.intensity import CirIntensity
 from aad_models.cva.model import RatesAndCredit
 from aad_models.equity.heston import Heston
+from aad_models.equity.hybrid import RatesAndAssets
 from aad_models.equity.local_vol import LocalVol
 from aad_models.equity.lognormal import MultiAsset
 from aad_models.equity.models import BlackScholes
@@ -110,6 +111,7 @@ __all__ = [
     "Piecewise",
     "PiecewiseVols",
     "Portfolio",
+    "RatesAndAssets",
     "RatesAndCredit",
     "Regression",
     "Result",

@@ -52,7 +52,7 @@ class GaussianPaths(Paths):
         super().__init__(model, method, times, normals)
         self._factors, count, lengths = factors, factors.reversion.size, np.diff(times)
         rows = self.program.reserve(times.size, count + 1)
-        self.x, self._log_deflator = rows[:, :-1], rows[:, -1]
+        self.x, self.log_deflator = rows[:, :-1], rows[:, -1]
         decay, loading, slope = decays(factors.reversion, lengths)
         tilt = np.zeros(lengths.size) if factors.tilt is None else factors.tilt
         pull = np.einsum("kij,kj->ki", factors.covariance[:-1], loading)
@@ -124,7 +124,7 @@ class GaussianPaths(Paths):
             self.curve.log_discount_b(dates, adjoints.weights * df, gradient)
 
         return self.program.shaped(
-            EXP, self._log_deflator[self.steps(dates), None], weights=df, reverse=reverse, lazy=True
+            EXP, self.log_deflator[self.steps(dates), None], weights=df, reverse=reverse, lazy=True
         )
 
     def values(self, portfolios: Portfolios) -> Indices:
