@@ -2,6 +2,7 @@
 
 import json
 import os
+import sys
 from enum import StrEnum
 from pathlib import Path
 from typing import Annotated, Any
@@ -25,8 +26,25 @@ class Sweep(StrEnum):
 
 def _pin(threads: int) -> None:
     """Keep to `threads` cores. JAX and BLAS size their pools on import, so this comes first."""
-    if hasattr(os, "sched_setaffinity"):
+    if sys.platform == "linux":
         os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[-threads:])
+
+
+def _bench_commands(jobs: list[str] | None, output_format: Format, has_other_flags: bool) -> None:
+    from aad_bench.commands.jobs import JOBS, show_timings, time_jobs
+    from aad_models import checks
+    from aad_models.errors import InputError
+
+    if has_other_flags:
+        raise InputError("--commands takes none of --no-bump, --peers, --sweep and --plot")
+    for name in jobs or ():
+        checks.choice("a job", name, JOBS)
+    with progress("runs") as advance:
+        timings = time_jobs(jobs or list(JOBS), advance)
+    if output_format == Format.json:
+        print(json.dumps(timings, indent=1))
+    else:
+        show_timings(timings)
 
 
 def bench(
@@ -39,10 +57,16 @@ def bench(
     ] = None,
     plot: Annotated[Path | None, Option(metavar="PATH", help="Draw the sweep to a .png or .svg file.")] = None,
     output_format: Annotated[Format, Option("--format")] = Format.table,
+    commands: Annotated[
+        bool, Option("--commands", help="Time whole commands, from files to a file. The cases are then their jobs.")
+    ] = False,
 ) -> None:
     """Time prices and adjoints, beside bumping and other libraries."""
     _pin(threads)
     with running():
+        if commands:
+            _bench_commands(cases, output_format, no_bump or peers or bool(sweep) or bool(plot))
+            return
         from aad_bench import sweeps
         from aad_bench.cases import CASES
         from aad_bench.measure import measure

@@ -1,0 +1,1 @@
+"""Whole commands, from files to a file, timed in processes of their own."""
