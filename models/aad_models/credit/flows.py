@@ -1,6 +1,6 @@
 """Payments on survival and at default, as the flows that an intensity model values."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -44,7 +44,7 @@ class Contingent(NamedTuple):
         log_df_b = undiscounted_b * (self.fixed + self.per_recovery * recovery.values)
         model.curve.discounting.log_discount_b(self.paid, log_df_b, gradient)
 
-    def claim(self, model: Any, terms: FlowTerms) -> FlowClaim:
+    def claim(self, model: object, terms: FlowTerms) -> FlowClaim:
         """These flows on these terms, for the PDE in the intensity."""
         if not isinstance(model, StochasticCredit):
             raise InputError(f"Pde() values this product under a StochasticCredit, not a {type(model).__name__}")

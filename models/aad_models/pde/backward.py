@@ -17,6 +17,8 @@ from aad_models.pde.model import PdeModel
 from aad_models.pde.operators import Operators
 from aad_models.pde.plan import Plan
 
+_NODES_FOR_LATER_EXERCISE = 800
+
 
 class BackwardSweep:
     """The `value` of a claim. If `taped`, it keeps what `reverse` needs.
@@ -96,8 +98,11 @@ class BackwardSweep:
 
         The boundary falls on a node. That costs the value little, but a Greek up to half a cell over the distance.
         """
-        if self._claim.timeline.each_step == NONE or self._claim.timeline.american_from > 0.0:
+        if self._claim.timeline.each_step == NONE:
             return False
+        if self._claim.timeline.american_from > 0.0:
+            # By the time that exercise can begin, the state may be anywhere near the boundary.
+            return self._grid.nodes < _NODES_FOR_LATER_EXERCISE
         exercised = self._values[-1] > 0.0
         spot = round(self._operators.position)
         reach = 2 if exercised[spot] else 25

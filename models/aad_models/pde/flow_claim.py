@@ -101,6 +101,13 @@ class FlowTerms:
         return _Layout(timeline, np.array([place[key] for key in flow_keys], np.int64))
 
 
+def short_rate_model(model: object) -> ShortRateModel:
+    """`model`, if it can value cash flows."""
+    if not isinstance(model, ShortRateModel):
+        raise InputError(f"cash flows need a short-rate or intensity model, not a {type(model).__name__}")
+    return model
+
+
 class FlowClaim(Claim):
     """`terms` with their `amounts`. `amounts_b` takes the amounts' adjoint on to the gradient."""
 
@@ -111,8 +118,7 @@ class FlowClaim(Claim):
         amounts: Vector,
         amounts_b: Callable[[Vector, Gradient], None] | None = None,
     ) -> None:
-        if not isinstance(model, ShortRateModel):
-            raise InputError(f"cash flows need a short-rate or intensity model, not a {type(model).__name__}")
+        model = short_rate_model(model)
         self._terms = terms
         self._amounts = amounts
         self._amounts_b = amounts_b

@@ -1,5 +1,6 @@
 """The Hull-White model, fitted to its curve by construction."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING
@@ -18,6 +19,7 @@ from aad_models.pde.grid import Grid
 from aad_models.pde.model import BondTerms, Coefficients, ShortRateModel
 from aad_models.rates.flow_swaptions import FlowSwaptions
 from aad_models.rates.gaussian_paths import Factors, GaussianPaths
+from aad_models.rates.stepped_reversion import stepped_variance, stepped_variance_b, stretches
 from aad_models.rates.swaption import SwaptionBook
 from aad_models.rates.swaption_market import deviations_at, deviations_at_b
 from aad_models.simulation.step_vols import StepVols
@@ -31,30 +33,35 @@ if TYPE_CHECKING:
 class HullWhite(ShortRateModel):
     """dr = (θ(t) - a r) dt + σ(t) dW, with θ(t) such that the model returns `curve`.
 
-    `reversion` is a, of any sign; at 0 this is Ho-Lee. `vols` is σ, absolute (0.01 is 100bp a year): a number, or
-    `Piecewise`. Further curves of a set keep a deterministic basis. The state is x = r - f(0, t).
+    curve: the curve, or a set whose further curves keep a deterministic basis. The state is x = r - f(0, t).
+    reversion: a, of any sign; at 0 this is Ho-Lee. For `Pde()` it may be `Piecewise`.
+    vols: σ, absolute (0.01 is 100bp a year): a number, or `Piecewise`.
     """
 
     curve: Curves
-    reversion: float
+    reversion: Term
     vols: Term
 
     differentiable = ("reversion", "vols")
 
     def __post_init__(self) -> None:
         checks.instance("curve", self.curve, Curves)
-        checks.settle(self, reversion=checks.number("reversion", self.reversion), vols=term("vols", self.vols, low=0.0))
+        checks.settle(self, reversion=term("reversion", self.reversion), vols=term("vols", self.vols, low=0.0))
         if (highest := Piecewise.of(self.vols).values.max()) > 1.0:
             raise InputError(f"vols must be absolute decimals, as in 0.01 for 100bp a year, but holds {highest:g}")
 
     @cached_property
     def dynamics(self) -> tuple[float, Vector, Vector]:
         """The reversion, and the ends and values of the volatility's steps, as the kernels take them."""
+        if isinstance(self.reversion, Piecewise):
+            raise InputError("only Pde() takes a HullWhite whose reversion changes with time; or give one number")
         steps = Piecewise.of(self.vols)
         return self.reversion, steps.ends, steps.values
 
     def variance(self, times: Vector) -> Vector:
         """y, the variance of the short rate, at increasing times."""
+        if isinstance(self.reversion, Piecewise):
+            return stepped_variance(self.reversion, Piecewise.of(self.vols), times)
         variance = np.empty(times.size)
         kernels.state_variance(*self.dynamics, times, variance)
         return variance
@@ -62,7 +69,11 @@ class HullWhite(ShortRateModel):
     def variance_b(self, times: Vector, variance_b: Matrix, gradient: Gradient) -> None:
         """Adjoint of `variance`, for each row of seeds."""
         for row, seeds in enumerate(variance_b.reshape(-1, times.size)):
-            gradient["reversion"][row] += kernels.state_variance_b(*self.dynamics, times, seeds, gradient["vols"][row])
+            reversion_b, vols_b = gradient["reversion"][row], gradient["vols"][row]
+            if isinstance(self.reversion, Piecewise):
+                stepped_variance_b(self.reversion, Piecewise.of(self.vols), times, seeds, reversion_b, vols_b)
+            else:
+                reversion_b += kernels.state_variance_b(*self.dynamics, times, seeds, vols_b)
 
     def swaptions(self, book: SwaptionBook, strikes: Vector | None = None) -> "JamshidianSwaptions":
         """Value long positions in `book`, at its own strikes or at these."""
@@ -93,42 +104,61 @@ class HullWhite(ShortRateModel):
         return x + self.curve.discounting.forward_rate(times)
 
     def knots(self) -> Vector:
-        # `coefficients` is exact over any interval.
-        return np.empty(0)
+        # `coefficients` is exact over any interval on which the reversion is constant.
+        return Piecewise.of(self.reversion).ends[:-1]
 
     def american_knots(self, horizon: float, count: int) -> Vector:
         return np.linspace(0.0, horizon, count + 1)[1:-1]
 
     def state_range(self, horizon: float, width: float) -> tuple[float, float]:
-        ends = self.dynamics[1]
+        ends = Piecewise.of(self.vols).ends
+        if isinstance(self.reversion, Piecewise):
+            ends = np.union1d(ends, self.reversion.ends)
         reach = width * float(np.sqrt(self.variance(np.append(ends[ends < horizon], horizon)).max()))
         return -max(reach, 1e-4), max(reach, 1e-4)
 
     def bond_terms(self, times: Vector, maturity: float) -> BondTerms:
-        decay_integral(self.reversion, maturity - times, loading := np.empty(times.size))
+        reversion = self.reversion
+        if isinstance(reversion, Piecewise):
+            # An average is near enough to place a grid.
+            reversion = float(reversion.overlaps(np.array([maturity]))[0] @ reversion.values) / maturity
+        decay_integral(reversion, maturity - times, loading := np.empty(times.size))
         return BondTerms(0.0, self.variance(times), loading)
 
+    def _stretches(self, times: Vector) -> Iterable[tuple[int, float, slice]]:
+        """Each step of the reversion, its value, and its run of `times`."""
+        if isinstance(steps := self.reversion, Piecewise):
+            return [(piece, steps.values[piece], run) for piece, run in stretches(steps, times)]
+        return [(0, steps, slice(0, times.size))]
+
     def coefficients(self, times: Vector, x: Vector) -> Coefficients:
-        flat = np.empty((3, times.size - 1))
         log_df = self.curve.discounting.log_discount(times)
-        kernels.flat_equivalent(self.reversion, times, self.variance(times), log_df, flat)
-        level, variance, shift = flat[:, :, None]
-        return level - self.reversion * x, variance, shift + x
+        variance = self.variance(times)
+        parts = []
+        for _, reversion, run in self._stretches(times):
+            parts.append(np.empty((3, run.stop - run.start - 1)))
+            kernels.flat_equivalent(reversion, times[run], variance[run], log_df[run], parts[-1])
+        level, diffusion, shift = np.concatenate(parts, axis=1)[:, :, None]
+        reversions = self.on_intervals("reversion", times)[:, None] if len(parts) > 1 else reversion
+        return level - reversions * x, diffusion, shift + x
 
     def coefficients_b(self, times: Vector, x: Vector, coefficients_b: Coefficients, gradient: Gradient) -> None:
         ones = np.ones(x.size)
-        flat_b = np.array([adjoint @ ones for adjoint in coefficients_b])
+        variance = self.variance(times)
         variance_b, log_df_b = np.zeros((2, times.size))
-        reversion_b = kernels.flat_equivalent_b(
-            self.reversion, times, self.variance(times), flat_b, variance_b, log_df_b
-        )
-        gradient["reversion"] += reversion_b - (coefficients_b[0] @ x).sum()
+        for piece, reversion, run in self._stretches(times):
+            intervals = slice(run.start, run.stop - 1)
+            flat_b = np.array([adjoint[intervals] @ ones for adjoint in coefficients_b])
+            reversion_b = kernels.flat_equivalent_b(
+                reversion, times[run], variance[run], flat_b, variance_b[run], log_df_b[run]
+            )
+            gradient["reversion"][:, piece] += reversion_b - (coefficients_b[0][intervals] @ x).sum()
         self.variance_b(times, variance_b, gradient)
         self.curve.discounting.log_discount_b(times, log_df_b, gradient)
 
     @property
     def has_bond_formula(self) -> bool:
-        return True
+        return not isinstance(self.reversion, Piecewise)
 
     def bond_table(self, dates: Vector, maturities: Vector, amounts: Matrix, grid: Grid) -> "BondTable":
         return BondTable(self, dates, maturities, amounts, grid)
@@ -142,7 +172,15 @@ class BondTable:
         df = np.exp(model.curve.discounting.log_discount(self._times))
         self._forward_df = df[dates.size :] / df[: dates.size, None]
         self._forwards = amounts * self._forward_df
-        self._inputs = model.reversion, dates, model.variance(dates), maturities, self._forwards, grid.low, grid.spacing
+        self._inputs = (
+            model.dynamics[0],
+            dates,
+            model.variance(dates),
+            maturities,
+            self._forwards,
+            grid.low,
+            grid.spacing,
+        )
         self.values = np.empty((dates.size, padded(grid.nodes)))
         kernels.bond_values(*self._inputs, self.values)
 
@@ -163,7 +201,7 @@ class JamshidianSwaptions(FlowSwaptions):
     def __init__(self, model: HullWhite, book: SwaptionBook, strikes: Vector | None) -> None:
         super().__init__(model.curve, book, strikes)
         self._model, self._loading = model, np.empty(self._waits.size)
-        decay_integral(model.reversion, self._waits, self._loading)
+        decay_integral(model.dynamics[0], self._waits, self._loading)
         self.revalue(deviations_at(*model.dynamics, book.expiry))
 
     def revalue(self, deviations: Vector) -> None:
@@ -181,6 +219,6 @@ class JamshidianSwaptions(FlowSwaptions):
         deviation_b, loading_b = self._by_swaption(spread_b * self._loading), spread_b * self._deviation
         reversion_b = deviations_at_b(*model.dynamics, self._book.expiry, deviation_b, gradient["vols"])
         for i, flows in enumerate(map(slice, self._offsets[:-1], self._offsets[1:])):
-            reversion_b[i] += decay_integral_b(model.reversion, self._waits[flows], loading_b[flows])
+            reversion_b[i] += decay_integral_b(model.dynamics[0], self._waits[flows], loading_b[flows])
         gradient["reversion"][:, 0] += reversion_b
         return self._present_b(present_b, gradient)
