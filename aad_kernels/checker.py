@@ -3,9 +3,13 @@
 import copy
 import inspect
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
+from typing import TypeAlias, cast
 
 import numpy as np
+
+from aad_kernels.arrays import Vector
+
+Kernel: TypeAlias = Callable[..., object]
 
 # The sixth-order central difference.
 _STENCIL = {1: 45 / 60, 2: -9 / 60, 3: 1 / 60}
@@ -15,24 +19,25 @@ class AdjointMismatch(AssertionError):
     """An adjoint does not agree with differences of its forward function."""
 
 
-def _parameters(function: Callable[..., Any]) -> list[str]:
-    return list(inspect.signature(getattr(function, "py_func", function)).parameters)
+def _parameters(function: Kernel) -> list[str]:
+    return list(inspect.signature(function).parameters)
 
 
-def _call(function: Callable[..., Any], state: dict[str, Any], returned: Sequence[str]) -> None:
+def _call(function: Kernel, state: dict[str, Vector], returned: Sequence[str]) -> None:
     """Call `function` with its arguments taken from `state` by name, and store what it returns there."""
     names = _parameters(function)
     if missing := [name for name in names if name not in state]:
         raise TypeError(f"{function.__name__} takes {', '.join(missing)}, which is neither an argument nor an adjoint")
     result = function(*(state[name] for name in names))
     if returned:
-        state.update(zip(returned, result if len(returned) > 1 else [result], strict=True))
+        results = cast(Sequence[Vector], result if len(returned) > 1 else [result])
+        state.update(zip(returned, results, strict=True))
 
 
 def check_adjoint(
-    f: Callable[..., Any],
-    f_b: Callable[..., Any],
-    arguments: Mapping[str, Any],
+    f: Kernel,
+    f_b: Kernel,
+    arguments: Mapping[str, object],
     *,
     inputs: Sequence[str],
     outputs: Sequence[str],
@@ -53,12 +58,14 @@ def check_adjoint(
     if it exceeds `tolerance`.
     """
     random = np.random.default_rng(seed)
+    # Only inputs and outputs are computed with. Those are arrays, or numbers that behave as arrays do.
+    given = cast(Mapping[str, Vector], arguments)
 
-    def noise(like: Any) -> Any:
-        return random.standard_normal(np.shape(like)) if np.ndim(like) else float(random.standard_normal())
+    def noise(like: Vector) -> Vector:
+        return random.standard_normal(np.shape(like))[()]
 
-    def run(**changes: Any) -> dict[str, Any]:
-        state = copy.deepcopy({**arguments, **changes})
+    def run(**changes: Vector) -> dict[str, Vector]:
+        state = copy.deepcopy({**given, **changes})
         _call(f, state, [name for name in outputs if name not in _parameters(f)])
         return state
 
@@ -68,16 +75,16 @@ def check_adjoint(
         state = run()
         seeds = {name: noise(state[name]) for name in outputs}
         size = sum(float(np.sum(np.abs(seeds[name] * state[name]))) for name in outputs)
-        start = {name: noise(arguments[name]) for name in inputs if f"{name}_b" not in returned and name not in outputs}
+        start = {name: noise(given[name]) for name in inputs if f"{name}_b" not in returned and name not in outputs}
         state.update({f"{name}_b": copy.copy(value) for name, value in (start | seeds).items()})
         _call(f_b, state, returned)
         for name in inputs:
-            scale = step * (float(np.max(np.abs(arguments[name]), initial=0.0)) or 1.0)
-            direction = scale * noise(arguments[name])
+            scale = step * (float(np.max(np.abs(given[name]), initial=0.0)) or 1.0)
+            direction = scale * noise(given[name])
             terms = (state[f"{name}_b"] - start.get(name, 0.0)) * direction
             difference = 0.0
             for k, weight in _STENCIL.items():
-                up, down = (run(**{name: arguments[name] + sign * k * direction}) for sign in (1, -1))
+                up, down = (run(**{name: given[name] + sign * k * direction}) for sign in (1, -1))
                 difference += weight * sum(float(np.sum(seeds[out] * (up[out] - down[out]))) for out in outputs)
             # Rounding, in the differences and in taking off the starting values, bounds what can be told apart.
             rounding = 8 * np.finfo(float).eps * (size + float(np.sum(np.abs(direction))))

@@ -52,7 +52,7 @@ def _inward_twice(inward: Vector, given: Vector, x: Vector, row: int, step: int,
     here, near, far = unsigned(row), unsigned(row + step), unsigned(row + 2 * step)
     first, second, pull, next_pull = given[near], given[far], inward[here], inward[near]
     x[here], x[near] = known, fused(-pull, known, first)
-    return fused(pull * next_pull, known, fused(-next_pull, first, second))  # type: ignore[no-any-return]
+    return float(fused(pull * next_pull, known, fused(-next_pull, first, second)))
 
 
 @inline
@@ -62,7 +62,7 @@ def _outward_twice(inverse: Vector, outward: Vector, x: Vector, row: int, step: 
     first, second, pull, next_pull = x[near] * inverse[near], x[far] * inverse[far], outward[near], outward[far]
     last = fused(pull * next_pull, known, fused(-next_pull, first, second))
     x[near], x[far] = fused(-pull, known, first), last
-    return last  # type: ignore[no-any-return]
+    return float(last)
 
 
 @kernel

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, Generic, Protocol, TypeVar
+from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -38,7 +38,7 @@ class Stage:
 
     equations: Equations
     model: Parametric
-    make_link: Callable[[Any, Parametric], Carrier]
+    make_link: Callable[[Equations, Parametric], Carrier]
 
     @cached_property
     def link(self) -> Carrier:
@@ -101,7 +101,7 @@ class Fit(Generic[Model]):
         return {stage.equations.subject: stage.equations.residual(stage.model) for stage in self.stages}
 
 
-def as_fit(given: Any) -> Fit[Any]:
+def as_fit(given: Fit[Other] | Other) -> Fit[Other]:
     """A fit, or a model that was given and not fitted."""
     if isinstance(given, Fit):
         return given

@@ -49,10 +49,10 @@ class _HestonResiduals(Equations):
         return options, implied(options.values / units, moneyness, self._expiries), units, moneyness
 
     def residual(self, model: Parametric) -> Vector:
-        return self._valued(model)[1].vols - self.quotes.vols[self._used]
+        return self._valued(cast(Heston, model))[1].vols - self.quotes.vols[self._used]
 
     def residual_b(self, model: Parametric, gradient: Gradient) -> None:
-        options, vols, units, moneyness = self._valued(model)
+        options, vols, units, moneyness = self._valued(cast(Heston, model))
         values_b = vols.to_value / units
         slopes = zero_gradient(model.blocks(), values_b.size)
         options.reverse(slopes)

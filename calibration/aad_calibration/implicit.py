@@ -8,7 +8,7 @@ their sum of squares.
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import numpy as np
 
@@ -16,18 +16,19 @@ from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_models.errors import CalibrationError
 from aad_models.parameters import Block, Gradient, Labels, Parametric, merge_blocks, zero_gradient
 
+Model = TypeVar("Model")
 Valued = TypeVar("Valued")
 _WORST_CONDITION = 1e13
 
 
-class Latest(Generic[Valued]):
+class Latest(Generic[Model, Valued]):
     """A function of the model that keeps its last result, so that `residual_b` reuses the work of `residual`."""
 
-    def __init__(self, function: Callable[[Any], Valued]) -> None:
+    def __init__(self, function: Callable[[Model], Valued]) -> None:
         self._function = function
-        self._kept: tuple[Parametric, Valued] | None = None
+        self._kept: tuple[Model, Valued] | None = None
 
-    def __call__(self, model: Parametric) -> Valued:
+    def __call__(self, model: Model) -> Valued:
         kept = self._kept
         if kept is None or kept[0] is not model:
             kept = self._kept = model, self._function(model)

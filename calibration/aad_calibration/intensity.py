@@ -94,7 +94,7 @@ class _Bonds(CostlyEquations):
     def _hold(self, method: Pde) -> None:
         """Use one grid for every iteration, or the residuals would jump."""
         self._method = method
-        self._strip = Latest(lambda model: self._new_strip(model, method))
+        self._strip: Latest[Parametric, Strip] = Latest(lambda model: self._new_strip(model, method))
         self.latest_jacobians = None
 
     def solve(self, start: Fitted, advice: str) -> Fitted:
@@ -249,7 +249,7 @@ def calibrate_drift(
     guess = _first_guess(earlier.model.discounting, model, between_nodes)
     equations = _Bonds(earlier.model.discounting, guess, Pde() if method is None else method)
     fitted = equations.solve(guess, "check the curve, and that the model's initial rate is near its first")
-    return Fit(fitted, (*earlier.stages, Stage(equations, fitted, RefinedLink)))
+    return Fit(fitted, (*earlier.stages, Stage(equations, fitted, lambda _, model: RefinedLink(equations, model))))
 
 
 def calibrate_intensity(
@@ -286,4 +286,4 @@ def calibrate_intensity(
     start = StochasticCredit(market.credit.curve, guess, market.credit.recovery, hazard.name)
     advice = "check those quotes; a volatility far below an earlier expiry's cannot be reached, so raise or remove it"
     fitted = equations.solve(start, advice)
-    return Fit(fitted, (*earlier.stages, Stage(equations, fitted, RefinedLink)))
+    return Fit(fitted, (*earlier.stages, Stage(equations, fitted, lambda _, model: RefinedLink(equations, model))))

@@ -25,6 +25,7 @@ from aad_models.errors import AadError, AadWarning, CalibrationError, InputError
 from aad_models.flat import FlatPricer
 from aad_models.parameters import Gradient, Parametric, Piecewise
 from aad_models.pde.boundary import exercise_boundary
+from aad_models.pde.claim import PdeProduct
 from aad_models.pde.method import Pde
 from aad_models.pde.model import PdeModel, ShortRateModel
 from aad_models.rates.bond import Bond, BondOption, CallableBond
@@ -108,6 +109,7 @@ __all__ = [
     "Parametric",
     "Pde",
     "PdeModel",
+    "PdeProduct",
     "Piecewise",
     "PiecewiseVols",
     "Portfolio",

@@ -34,7 +34,9 @@ STEPS = Piecewise([0.7, 3, 5], [0.3, -0.05, 0.1])
 MODELS = {
     "rates": HullWhite(CURVE, 0.05, Piecewise([0.3, 4], [0.015, 0.01])),
     "steps": HullWhite(CURVE, STEPS, Piecewise([0.3, 2, 4], [0.015, 0.012, 0.01])),
-    "credit": StochasticCredit(CURVE, BlackKarasinski(0.02, 0.1, np.log(0.02), 0.6)),
+    "credit": StochasticCredit(
+        replace(CURVE, values=CURVE.values - 0.01), BlackKarasinski(0.02, 0.1, np.log(0.02), 0.6)
+    ),
 }
 PRODUCTS = {
     "call": BondOption(BOND, 1.03, 2.2, american=True),

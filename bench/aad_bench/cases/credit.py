@@ -1,5 +1,8 @@
 """The Black-Karasinski intensity of Capriotti, Jiang and Macrina, "Real-Time Risk Management: An AAD-PDE Approach"."""
 
+from dataclasses import replace
+from typing import Literal
+
 import numpy as np
 
 from aad_bench.case import Case, Scale, case_of
@@ -20,6 +23,7 @@ from aad_models import (
     Piecewise,
     StochasticCredit,
     SwaptionVols,
+    Vasicek,
     ZeroCurve,
     greeks,
     price,
@@ -38,11 +42,11 @@ def method(nodes: int = 361, steps: int = 400) -> Pde:
     return Pde(nodes=nodes, time_step=5.0 / steps, bounds=(np.log(INTENSITY) - 9.0, np.log(INTENSITY) + 9.0))
 
 
-def cds_option(expiry: float, side: str, as_printed: bool = False) -> CdsOption:
+def cds_option(expiry: float, side: Literal["buy", "sell"], as_printed: bool = False) -> CdsOption:
     """An option into 1% paid twice a year until year 5. The paper gives a short first period a full coupon."""
     ends = 0.5 * np.arange(int(2 * expiry) + 1, 11)
     leg = Leg(np.append(expiry, ends[:-1]), ends, accrual=np.full(ends.size, 0.5) if as_printed else None)
-    return CdsOption(Cds(leg, 0.01, side=side, accrues=False))  # type: ignore[arg-type]
+    return CdsOption(Cds(leg, 0.01, side=side, accrues=False))
 
 
 def market(as_printed: bool = False) -> tuple[Credit, CdsOptionQuotes]:
@@ -57,11 +61,10 @@ def market(as_printed: bool = False) -> tuple[Credit, CdsOptionQuotes]:
     )
 
 
-def calibrate(credit: Credit, quotes: CdsOptionQuotes, pde: Pde) -> Fit[StochasticCredit]:
-    """The paper's model on a market."""
-    return calibrate_intensity(
-        credit, quotes, BlackKarasinski(INTENSITY, REVERSION, 0.0, 0.0), pde, between_nodes=False
-    )
+def calibrate(credit: Credit, quotes: CdsOptionQuotes, pde: Pde, gaussian: bool = False) -> Fit[StochasticCredit]:
+    """The paper's model on a market: Black-Karasinski or, if `gaussian`, Hull-White with its mean written out."""
+    model = (Vasicek if gaussian else BlackKarasinski)(INTENSITY, REVERSION, 0.0, 0.0)
+    return calibrate_intensity(credit, quotes, model, pde, between_nodes=False)
 
 
 def credit(scale: Scale) -> Case:
@@ -85,21 +88,23 @@ def credit(scale: Scale) -> Case:
     )
 
 
-def credit_market(scale: Scale) -> Case:
-    (quoted, quotes), pde, option = (
-        market(),
-        method(360 * scale.size + 1, 400 * scale.dates),
-        BondOption(BOND, 0.95, 2.0),
-    )
+def credit_market(scale: Scale, gaussian: bool = False) -> Case:
+    quoted, quotes = market()
+    pde = method(360 * scale.size + 1, 400 * scale.dates)
+    if gaussian:
+        pde = replace(pde, bounds=(INTENSITY - 0.18, INTENSITY + 0.18))
+    option = BondOption(BOND, 0.95, 2.0)
     blocks = {name: block for name, block in (quoted.blocks() | quotes.blocks()).items() if name in QUOTES}
 
     def value(changes: dict[str, Vector]) -> float:
         return float(
-            price(calibrate(quoted._replaced(changes), quotes._replaced(changes), pde).model, option, pde).value
+            price(
+                calibrate(quoted._replaced(changes), quotes._replaced(changes), pde, gaussian).model, option, pde
+            ).value
         )
 
     def adjoint() -> tuple[float, Vector]:
-        fit = calibrate(quoted, quotes, pde)
+        fit = calibrate(quoted, quotes, pde, gaussian)
         result = greeks(fit.model, option, pde)
         risk = fit.quote_risk(result.sensitivities)
         return result.value, np.concatenate([risk[name] for name in blocks])

@@ -1,17 +1,17 @@
 """Capriotti, Jiang and Macrina, "Real-Time Risk Management: An AAD-PDE Approach"."""
 
+import time
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from aad_bench.case import Scale
-from aad_bench.cases import build, credit
+from aad_bench.cases import credit
 from aad_bench.measure import best_times
 from aad_bench.papers.comparison import compare
 from aad_bench.tables import figure, say, show
 from aad_kernels.arrays import Vector
-from aad_models import Bond, BondOption, Pde, bump, greeks, price
+from aad_models import Bond, BondOption, Parametric, Pde, PdeProduct, bump, greeks, price
 
 # As printed in the paper.
 _TABLE_1 = "0.996 0.992 0.988 0.983 0.975 0.967 0.959 0.951 0.943 0.935 0.928 0.920"
@@ -39,7 +39,7 @@ _TABLE_5 = (
 _PARAMETERS = [*(f"mean {i}" for i in range(1, 13)), *(f"vol {i}" for i in range(1, 9))]
 
 
-def _cost(model: Any, product: Any, pde: Pde) -> list[str]:
+def _cost(model: Parametric, product: PdeProduct, pde: Pde) -> list[str]:
     times = best_times(
         {
             "price": lambda: price(model, product, pde),
@@ -50,18 +50,30 @@ def _cost(model: Any, product: Any, pde: Pde) -> list[str]:
     return [figure(times[side] / times["price"]) for side in ("adjoint", "bump")]
 
 
+def _market_cost(gaussian: bool) -> list[str]:
+    """One panel of Figure 4, and how far the two ways' sensitivities are apart, relative to the largest."""
+    case = credit.credit_market(Scale(), gaussian)
+    risk = case.adjoint()[1]
+    start = time.perf_counter()
+    bumped = case.bump(False)
+    bumping = time.perf_counter() - start
+    times = best_times({"price": case.price, "adjoint": case.adjoint})
+    gap = np.abs(risk - bumped).max() / np.abs(risk).max()
+    return [figure(times["adjoint"] / times["price"]), figure(bumping / times["price"]), f"{gap:.0e}"]
+
+
 def main() -> None:
     """Tables 1 to 5, and the cost ratios of Figures 2 to 4."""
     pde, (market, quotes) = credit.method(), credit.market(as_printed=True)
     fit, forward = credit.calibrate(market, quotes, pde), replace(pde, induction="forward")
     receiver = credit.cds_option(2.0, "sell")
 
-    def to_parameters(product: Any, method: Pde = pde) -> Vector:
+    def to_parameters(product: PdeProduct, method: Pde = pde) -> Vector:
         found = greeks(fit.model, product, method).sensitivities
         return np.append(found["mean"], found["vols"])
 
     say(str(__doc__))
-    survival = [price(fit.model, Bond.zero(time, recovers=False), pde).value for time in credit.NODES]
+    survival = [price(fit.model, Bond.zero(end, recovers=False), pde).value for end in credit.NODES]
     compare("Table 1, survival probabilities", [f"{t:g}y" for t in credit.NODES], {"": (_TABLE_1, survival)})
     options = [100 * price(fit.model, option, pde).value for option in quotes.options.options]
     compare("Table 2, CDS options in percent", [f"{t:g}y" for t in credit.EXPIRIES], {"": (_TABLE_2, options)})
@@ -90,8 +102,9 @@ def main() -> None:
     )
     costs = [["bond", *_cost(fit.model, credit.BOND, pde)], ["CDS option", *_cost(fit.model, receiver, pde)]]
     show("Figures 2 and 3, cost over one price (printed: about 3.3, and over 20)", ["", "adjoint", "bumping"], costs)
-    case = build("credit-market", Scale())
-    times = best_times({"price": case.price, "adjoint": case.adjoint, "bump": lambda: case.bump(False)})
-    row = ["bond option", *(figure(times[side] / times["price"]) for side in ("adjoint", "bump"))]
-    show("Figure 4, cost over one calibration and valuation (printed: 1.008 by the IFT)", ["", "IFT", "bumping"], [row])
+    show(
+        "Figure 4, cost over one calibration and valuation (printed: 1.008 by the IFT, for Black-Karasinski)",
+        ["", "IFT", "bumping", "largest difference"],
+        [["Black-Karasinski", *_market_cost(gaussian=False)], ["Hull-White", *_market_cost(gaussian=True)]],
+    )
     say("The IFT's share is larger here because our calibration is only a few Newton steps, on adjoint Jacobians.")

@@ -1,10 +1,10 @@
 """Crank-Nicolson in JAX: `scan` over the steps, and LAPACK's tridiagonal solver."""
 
-from typing import Any
+from typing import TypeAlias
 
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jax import Array, lax
 
 from aad_bench.case import Peer
 from aad_bench.cases import credit
@@ -12,8 +12,10 @@ from aad_bench.cases.rates import STRIKE
 from aad_bench.peers.jax_common import jax_peer
 from aad_kernels.arrays import Vector
 
+Arrays: TypeAlias = tuple[Array, ...]
 
-def _bands(drift: Any, variance: Any, rate: Any, spacing: float) -> Any:
+
+def _bands(drift: Array, variance: Array, rate: Array | Vector, spacing: float) -> Arrays:
     """The generator's three diagonals, one-sided at the edges."""
     inside = np.pad(np.ones(drift.size - 2), 1)
     first, last = np.eye(drift.size)[[0, -1]]
@@ -22,11 +24,11 @@ def _bands(drift: Any, variance: Any, rate: Any, spacing: float) -> Any:
     return lower, -lower - upper - rate, upper
 
 
-def _steps(values: Any, bands: Any, dt: float, count: int) -> Any:
+def _steps(values: Array, bands: Arrays, dt: float, count: int) -> Array:
     """(I - dt L / 2)⁻¹ (I + dt L / 2) = 2 (I - dt L / 2)⁻¹ - I, so a step needs no product."""
     lower, diagonal, upper = (-0.5 * dt * band for band in bands)
 
-    def step(values: Any, _: None) -> tuple[Any, None]:
+    def step(values: Array, _: None) -> tuple[Array, None]:
         return 2.0 * lax.linalg.tridiagonal_solve(lower, 1.0 + diagonal, upper, values) - values, None
 
     return lax.scan(step, values, length=count)[0]
@@ -38,14 +40,14 @@ def bermudan() -> Peer:
     # What a payer swap entered on each date delivers at each time, beside the notional received at once.
     amounts = (waits > 0) * -(0.25 * STRIKE + (times == 10.5))
 
-    def value(inputs: Any) -> Any:
+    def value(inputs: Arrays) -> Array:
         df, reversion, vols = inputs
         df, decay = jnp.append(1.0, df), jnp.exp(-0.5 * reversion)
         accrued = vols**2 * (1.0 - decay) / (2.0 * reversion)
-        variance = jnp.append(0.0, lax.scan(lambda y, new: (decay * y + new,) * 2, 0.0, accrued)[1])
+        variance = jnp.append(0.0, lax.scan(lambda y, new: (decay * y + new,) * 2, jnp.zeros(()), accrued)[1])
         loadings = -jnp.expm1(-reversion * waits) / reversion
 
-        def quarter(values: Any, row: Any) -> tuple[Any, None]:
+        def quarter(values: Array, row: Arrays) -> tuple[Array, None]:
             loading, forwards, y, mean_y, vol, rate = row
             swap = 1.0 + jnp.exp(-x[:, None] * loading - 0.5 * y * loading**2) @ forwards
             bands = _bands(mean_y - reversion * x, vol**2, rate + x, x[1] - x[0])
@@ -63,10 +65,10 @@ def bond_call(mean: Vector, vols: Vector) -> Peer:
     starts = 0.25 * np.arange(20)
     mean_steps, vol_steps = (np.searchsorted(ends[:-1], starts, "right") for ends in (credit.NODES, credit.EXPIRIES))
 
-    def value(inputs: Any) -> Any:
+    def value(inputs: Arrays) -> Array:
         rate, initial, reversion, mean, vols, _ = inputs
 
-        def quarter(values: Any, row: Any) -> tuple[Any, None]:
+        def quarter(values: Array, row: Array) -> tuple[Array, None]:
             return _steps(values, _bands(reversion * (row[0] - x), row[1] ** 2, np.exp(x), 0.05), 0.0125, 20), None
 
         rows = jnp.column_stack([mean[mean_steps], vols[vol_steps]])

@@ -6,6 +6,8 @@ from typing import NamedTuple, Protocol, TypeVar
 
 # The gap allowed to a grid of half the nodes and steps. At second order the error is a third of the gap.
 GAP = 3e-3
+# Where the Greeks need more nodes, the steps grow with them to this many.
+_STEPS_FOR_GREEKS = 1600
 
 
 class Default(int):
@@ -63,7 +65,8 @@ def refined(
         if halved == resolution:
             return resolution, solve(resolution), None
         rough = solve_roughly(halved)
-        if rough.needs_nodes and (finer := resolution.scaled(2, 1)) != resolution and affordable(finer):
+        finer = resolution.scaled(2, 2 if resolution.steps < _STEPS_FOR_GREEKS else 1)
+        if rough.needs_nodes and finer.nodes != resolution.nodes and affordable(finer):
             resolution = finer
             continue
         solution = solve(resolution)

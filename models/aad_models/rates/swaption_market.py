@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal, Protocol
+from typing import Literal, Protocol
 
 import numpy as np
 
@@ -18,12 +18,32 @@ from aad_models.rates.swap_book import Legs
 from aad_models.rates.swaption import Swaption, SwaptionBook
 
 
+class Underlyings(Protocol):
+    """The swaps of a book of options."""
+
+    @property
+    def position(self) -> Vector:
+        """Each notional, with the sign of a payer's."""
+
+
+class ParLegs(Protocol):
+    """The valued legs of interest rate swaps or of default swaps."""
+
+    annuity: Vector
+    par_rate: Vector
+
+    def reverse(self, gradient: Gradient, *, annuity_b: Vector, par_rate_b: Vector | None) -> None:
+        """Add each swap's adjoint into its own row."""
+
+
 class OptionBook(Protocol):
     """Options on interest rate swaps or on default swaps."""
 
-    swaps: Any
     expiry: Vector
     tenor: Vector
+
+    @property
+    def swaps(self) -> Underlyings: ...
 
 
 class Deviations(Protocol):
@@ -187,9 +207,12 @@ class BlackSwaptions:
     """The `value` of each long option in a book, given its swaps' `legs`. Any `forwards` replace the par rates."""
 
     def __init__(
-        self, vols: Deviations, legs: Any, book: OptionBook, strikes: Vector, forwards: Vector | None = None
+        self, vols: Deviations, legs: ParLegs, book: OptionBook, strikes: Vector, forwards: Vector | None = None
     ) -> None:
-        self._vols, self._book, self.legs, self._frozen = vols, book, legs, forwards is not None
+        self._vols = vols
+        self._book = book
+        self.legs = legs
+        self._frozen = forwards is not None
         lognormal, forwards = vols.kind == "black", legs.par_rate if forwards is None else forwards
         if lognormal:
             _check_forwards(book, forwards, vols.shift)
@@ -205,13 +228,13 @@ class BlackSwaptions:
     def reverse(self, value_b: Vector, gradient: Gradient) -> Vector:
         """Add each swaption's adjoint into its own row; returns those of the strikes."""
         weight = value_b * self._notional
-        forward_b, strike_b, deviation_b = np.zeros((3, weight.size))
+        forward_b, strike_b, deviation_b = (np.zeros(weight.size) for _ in range(3))
         black_b(*self._inputs, weight * self.legs.annuity, forward_b, strike_b, deviation_b)
         self._vols.deviations_b(self._book, deviation_b, gradient)
         self.legs.reverse(
             gradient, annuity_b=weight * self._undiscounted, par_rate_b=None if self._frozen else forward_b
         )
-        return strike_b  # type: ignore[no-any-return]
+        return strike_b
 
 
 def implied_vol(
