@@ -105,7 +105,7 @@ class _HybridPaths(PricePaths, GaussianPaths):
 
     def __init__(self, model: RatesAndAssets, method: "Sampled", times: Vector) -> None:
         rates = model.rates
-        self._integrals = _RateIntegrals(rates.reversion, np.diff(times))
+        self._integrals = _RateIntegrals(rates.dynamics[0], np.diff(times))
         self._rate_vols = rates.on_intervals("vols", times)
         deviation = self._rate_vols * self._integrals.root[:, 0, 0]
         variance = rates.variance(times)[:, None, None]
