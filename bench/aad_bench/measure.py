@@ -12,7 +12,7 @@ from numba.core import event
 from aad_bench.case import Scale
 from aad_bench.cases import build
 from aad_kernels.arrays import Vector
-from aad_risk.extras import MissingExtraError
+from aad_risk.support.extras import MissingExtraError
 
 _ROUNDS, _TURN_SECONDS, _PATIENCE_SECONDS = 7, 0.06, 2.5
 

@@ -10,7 +10,7 @@ from aad_models import Barrier, Heston, LocalVol, MonteCarlo, Option, ZeroCurve
 WEEK, WEEKS = 7.0 / 365.0, 156
 STRIKE, BARRIER, SMOOTHING = 120.0, 150.0, 0.005
 LEVELS = np.linspace(50.0, 200.0, 31)
-ENDS: Vector = 4.0 * WEEK * np.arange(1, 62)
+ENDS = 4.0 * WEEK * np.arange(1.0, 62.0, dtype=np.float64)
 LOCAL_PATHS = 65_536
 # The variance today, the reversion, the mean, the vol and the correlation. Feller's condition fails.
 HESTON = 0.04, 1.5, 0.04, 0.6, -0.7

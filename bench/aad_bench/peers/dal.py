@@ -13,7 +13,7 @@ import numpy as np
 from aad_bench.case import Peer
 from aad_bench.cases import smiles as case
 from aad_kernels.arrays import Vector
-from aad_risk.extras import require
+from aad_risk.support.extras import require
 
 _ASSET = "EQ[A]"
 
