@@ -65,6 +65,18 @@ def test_risk_equals_bumps_through_every_calibration():
         assert np.all(np.abs((up - down) * 5e3 - ladders.loc[i, names]) < 1e-5 * ladders[names].abs().max())
 
 
+def test_further_terms_of_collateral_and_undiscounted_profiles():
+    def run(**collateral):
+        return cva(MARKET, trades(WITH_A | {"notional": "10m"}), paths=640, settings={"collateral": collateral})
+
+    report = run(threshold=3e4, own_threshold=3e4, minimum_transfer=2e4)
+    assert report.netting_sets.cva[0] == pytest.approx(run(threshold=5e4, own_threshold=5e4).netting_sets.cva[0])
+    assert run(independent_amount=1e5).parameters.set_index("parameter").sensitivity["independent_amount"] < 0
+    profile = report.exposure
+    assert np.all(profile.undiscounted_pfe[1:-1] > profile.pfe[1:-1])
+    assert profile.ee[0] < report.netting_sets.effective_epe[0] < profile.effective_ee.max()
+
+
 def test_wrong_way_risk_raises_a_payers_cva():
     values = [
         cva(MARKET, trades(WITH_A | {"end": "10Y"}), correlation=rho).netting_sets.cva[0] for rho in (-0.5, 0, 0.5)

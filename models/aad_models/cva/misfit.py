@@ -6,7 +6,7 @@ import numpy as np
 
 from aad_models.cva.cva import Cva
 from aad_models.cva.dates import underlying
-from aad_models.errors import warn
+from aad_models.errors import InputError, warn
 from aad_models.rates.g2 import G2
 from aad_models.rates.swap import Swap
 from aad_models.rates.swaption import Swaption, SwaptionBook
@@ -50,10 +50,14 @@ def swaption_misfit(rates: G2, market: SwaptionMarket, cva: Cva, curve: str | No
 
 def warn_of_misfit(rates: G2, market: SwaptionMarket, cva: Cva, curve: str | None = None) -> None:
     """Warn if `swaption_misfit` is large."""
-    misfit = swaption_misfit(rates, market, cva, curve)
+    try:
+        misfit = swaption_misfit(rates, market, cva, curve)
+    except InputError as error:
+        warn(f"G2++ cannot be checked against the options on its trades: {error}")
+        return
     if abs(misfit) > _TOLERANCE:
         warn(
             f"G2++ values the options on its trades {abs(misfit):.1%} {'above' if misfit > 0.0 else 'below'} the "
-            "swaption quotes, so its exposure and CVA are off by about as much; fit the model to fewer quotes, near "
-            "these trades' expiries and tenors, or give its parameters as [rates] in the settings"
+            "swaption quotes, so its exposure and CVA are off by about as much; keep only the quotes near these "
+            "trades' expiries and tenors, or give the model's parameters as [rates] in the settings"
         )

@@ -157,7 +157,7 @@ def exposure(report: Profiles, netting_set: str | None = None) -> Plot:
     """The exposure profiles of a netting set: by default, the first."""
     currencies = report.profiled()
     checks.choice("the netting set", name := netting_set or next(iter(currencies), ""), currencies)
-    times, ee, ene, pfe, _ = report.profile(name).T
+    times, ee, ene, pfe, *_ = report.profile(name).T
     figure, (axes,) = canvas(f"Exposure to {name}")
     axes.plot(times, pfe, linestyle="--", color="#6b7785", label="potential future")
     axes.plot(times, ee, label="expected")

@@ -21,7 +21,7 @@ from aad_risk.output.tables import Columns, Display, Json, Picture, Tables, Text
 if TYPE_CHECKING:
     import pandas as pd
 
-_PROFILE = ("time", "ee", "ene", "pfe", "ee_stderr")
+_PROFILE = ("time", "ee", "ene", "pfe", "ee_stderr", "undiscounted_pfe", "effective_ee")
 _MOST_SHARES = 20
 
 
@@ -60,7 +60,7 @@ class CvaReport(Report):
         self.sets = sets
         self.adjusted = adjusted
         self.rates = rates
-        self.notes.append(f"Exposures are discounted to today, and pfe is the {quantile * 100:g}% quantile.")
+        self.notes.append(f"ee, ene and pfe are discounted to today, and pfe is the {quantile * 100:g}% quantile.")
         for currency, fit in rates.items():
             model = fit.model
             errors = np.array([row[3] for row in self._fit_rows() if row[0] == currency])
@@ -113,11 +113,12 @@ class CvaReport(Report):
         return {each.name: each.currency for each in self.sets if each.name in self.adjusted}
 
     def profile(self, name: str) -> Matrix:
-        """A netting set's rows of time, ee, ene, pfe and the error of ee."""
+        """A netting set's rows of time, ee, ene, pfe, the error of ee, the undiscounted pfe and the effective ee."""
         if name not in self.adjusted:
             return np.zeros((0, len(_PROFILE)))
         found = self.adjusted[name].exposure
-        return np.column_stack([found.times, found.ee, found.ene, found.pfe, found.ee_stderr])
+        discounted = found.ee, found.ene, found.pfe, found.ee_stderr
+        return np.column_stack([found.times, *discounted, found.undiscounted_pfe, found.effective_ee])
 
     def _given(self, risk: Sensitivities) -> Iterator[tuple[object, ...]]:
         for name, block in risk.blocks.items():
@@ -131,6 +132,9 @@ class CvaReport(Report):
             return 0.0, 0.0
         result = self.adjusted[name].exposure.result
         return result.value, result.stderr
+
+    def _effective_epe(self, name: str) -> float:
+        return self.adjusted[name].exposure.effective_epe if name in self.adjusted else 0.0
 
     def _shares(self, netting_set: NettingSet) -> list[_Share]:
         found = self.adjusted.get(netting_set.name)
@@ -148,12 +152,12 @@ class CvaReport(Report):
         return columns_of("id curve instrument expiry tenor", "per_bp stderr", rows)
 
     def own_tables(self) -> Tables:
-        sets = [(each.name, each.currency, *self._cva(each.name)) for each in self.sets]
+        sets = [(each.name, each.currency, *self._cva(each.name), self._effective_epe(each.name)) for each in self.sets]
         shares = [share for each in self.sets for share in self._shares(each)]
         profiles = [(each.name, *row) for each in self.sets for row in self.profile(each.name)]
         parameters = [(name, *row) for name, found in self.adjusted.items() for row in self._given(found.risk)]
         return {
-            "netting_sets": columns_of("id currency", "cva stderr", sets),
+            "netting_sets": columns_of("id currency", "cva stderr effective_epe", sets),
             "risk": self._risk(),
             "trades": columns_of("id netting_set", "cva", shares) | {"note": Texts.of([each.note for each in shares])},
             "exposure": columns_of("id", " ".join(_PROFILE), profiles),
@@ -172,7 +176,7 @@ class CvaReport(Report):
 
     @property
     def netting_sets(self) -> "pd.DataFrame":
-        """id, currency, cva and stderr."""
+        """id, currency, cva, its stderr, and effective_epe."""
         return frame_of(self.own_tables()["netting_sets"])
 
     @property
@@ -187,7 +191,7 @@ class CvaReport(Report):
 
     @property
     def exposure(self) -> "pd.DataFrame":
-        """id, time (years), and the discounted ee, ene and pfe."""
+        """id, time (years), the discounted ee, ene and pfe, and undiscounted_pfe and effective_ee."""
         return frame_of(self.own_tables()["exposure"])
 
     @property

@@ -17,7 +17,7 @@ from aad_risk.support.toml import read_toml
 
 _KEYS = {
     "intensity": ("initial", "reversion", "mean", "vol"),
-    "collateral": ("threshold", "own_threshold", "margin_period_days"),
+    "collateral": ("threshold", "own_threshold", "margin_period_days", "minimum_transfer", "independent_amount"),
     "rates": ("reversions", "vols", "correlation"),
     "exposure": ("dates_per_year", "quantile"),
 }
@@ -83,7 +83,11 @@ class Settings:
         days = checks.number(
             f"{self.name}: margin_period_days", table.get("margin_period_days", 14), low=0.0, high=365.0
         )
-        return Collateral(theirs, ours, days / 365)
+        minimum_transfer = table.get("minimum_transfer", 0.0)
+        independent_amount = table.get("independent_amount", 0.0)
+        return Collateral(
+            theirs, ours, days / 365, minimum_transfer=minimum_transfer, independent_amount=independent_amount
+        )
 
     def intensity(self, counterparty: str, hazard: Curve) -> CirIntensity:
         """By default, as much of the hazard rate is stochastic as keeps the intensity positive, on Feller's bound."""
