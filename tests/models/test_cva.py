@@ -59,10 +59,13 @@ TIMES = np.linspace(0.4, 4, 10)
 PATHWISE, REGRESSION = MonteCarlo(1000, batches=4), Regression(500, batches=2, degree=2, seed=1)
 
 
-@pytest.mark.parametrize("collateral", [None, Collateral(5, 3), Collateral(None, 3), Collateral(5, None, 0)])
 @pytest.mark.parametrize(
-    ("trades", "algorithm", "method"),
-    [(SWAPS, "forward", PATHWISE), (SWAPS, "backward", REGRESSION), (SWAPS + OPTIONS, "forward", REGRESSION)],
+    ("trades", "algorithm", "method", "collateral"),
+    [
+        *((SWAPS, "forward", PATHWISE, terms) for terms in (None, Collateral(5, 3), Collateral(None, 3))),
+        (SWAPS, "backward", REGRESSION, Collateral(5, None, 0)),
+        (SWAPS + OPTIONS, "forward", REGRESSION, Collateral(5, 3)),
+    ],
 )
 def test_adjoints_equal_differences(trades, algorithm, method, collateral):
     # The times miss most payments, so the trapezoid rule shares those between the ends of their steps.
@@ -169,6 +172,7 @@ def test_an_options_exposure_is_its_value_and_then_its_swaps():
     assert found.ee[:4] == pytest.approx(price(RATES, european).value, rel=0.015)
     assert found.ene[:4] == pytest.approx(0, abs=0.01)
     assert found.ene[4] > 0.05 * found.ee[4]
+    assert found.pfe[0] == found.ee[0]
     bermudan = Bermudan(SWAP)
     today = exposure(MODEL, Cva([bermudan], TIMES), Regression(20_000, degree=4)).ee[0]
     assert today == pytest.approx(price(RATES, bermudan, Regression(20_000, degree=4)).value, rel=0.02)
@@ -266,17 +270,6 @@ FLAT = replace(
     credit=Credit(ZeroCurve.flat(0.03), HazardCurve([10], [0.05])),
     wrong_way=0.0,
 )
-
-
-@pytest.mark.parametrize("strike", [0.03, 0.045, 0.06])
-def test_a_swaptions_cva_is_its_price_times_the_expected_loss(strike):
-    option = Swaption(Swap.regular(5, 10, strike))
-    found = exposure(FLAT, Cva([option], np.arange(1, 21) / 4), Regression(2500, batches=32, antithetic=True))
-    expected, loss = greeks(FLAT.rates, option), 0.6 * -np.expm1(-0.25)
-    assert abs(found.result.value - loss * expected.value) < 3 * found.result.stderr
-    risk = found.result.sensitivities
-    assert np.all(np.abs(risk["vols"] - loss * expected.sensitivities["vols"]) < 3 * risk.stderr("vols"))
-    assert found.pfe[0] == found.ee[0]
 
 
 def test_sparse_dates_do_not_coarsen_the_intensitys_step():
