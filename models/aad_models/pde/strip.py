@@ -53,6 +53,9 @@ class Strip:
         self.bonds = self._forward.prices.sum(axis=1)
         self._gains, self._payoffs = np.zeros((2, len(expiries), grid.nodes))
         self._chains: list[_Chain] = []
+        # One block, which the allocator hands back whole to a fit's next strip. Separate tapes would be given up to
+        # the system, and faulted in again page by page. Pages that no chain uses cost nothing.
+        tapes = iter(np.empty((len(expiries), steps, grid.nodes)))
         for k in np.argsort(expiries)[::-1].tolist():
             alike = (
                 c
@@ -60,7 +63,7 @@ class Strip:
                 if np.array_equal(flows[c.options[-1], :, c.date + 1 :], flows[k, :, c.date + 1 :])
             )
             if (chain := next(alike, None)) is None:
-                self._chains.append(chain := _Chain([], last, np.zeros((1, grid.nodes)), np.empty((steps, grid.nodes))))
+                self._chains.append(chain := _Chain([], last, np.zeros((1, grid.nodes)), next(tapes)))
             self._extend(chain, flows[k, 0], expiries[k])
             chain.options.append(k)
             self._gains[k] = chain.values[0] + flows[k, 0, expiries[k]]
