@@ -46,11 +46,11 @@ class Cva(Parametric):
 
     trades: tuple[Trade, ...]
     times: Vector
-    collateral: Collateral | None
-    algorithm: Literal["forward", "backward"]
     quantities: Vector
     ids: Labels
     integration: Literal["trapezoid", "end"]
+    collateral: Collateral | None = None
+    algorithm: Literal["forward", "backward"] = "forward"
 
     differentiable = ("quantities",)
 
