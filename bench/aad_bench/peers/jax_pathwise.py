@@ -72,7 +72,7 @@ def _second_least(rows: Any) -> Any:
 def ntd() -> Peer:
     block, dates = 2000, 0.25 * np.arange(1, 21)
     # The product's default widths: at the maturity, at a coupon date, and between two names.
-    at_maturity, at_coupon, between = 0.04 / 2.0**0.5, 0.0125, 0.025
+    at_maturity, at_coupon, between = 0.04 / 2.0**0.5, 0.0125, 0.05
 
     def payoffs(inputs: Any, key: Any) -> Any:
         rate, names, pairs = inputs

@@ -20,8 +20,10 @@ from aad_models.simulation.program import Adjoints, Program
 
 # The nth lowest of many independent normals has a deviation of about 0.4 / √n, and correlation widens it.
 _MATURITY_WIDTH = 0.04
-# A coupon's jump is spread over this part of its period, and that between two names over this part of a deviation.
-_COUPON_WIDTH = _ORDER_WIDTH = 0.05
+# A coupon's jump is spread over this part of its period.
+_COUPON_WIDTH = 0.05
+# That between two names is spread over this part of a deviation.
+_ORDER_WIDTH = 0.1
 # A change of recovery is spread over this part of the time since the last.
 _RECOVERY_WIDTH = 0.02
 # With fewer defaults than this among the paths, the standard errors are themselves unreliable.
@@ -59,7 +61,7 @@ class NthToDefault:
 
     - the maturity, over ± 0.04 / √n of the copula's normals, whose density is smooth whatever the hazard curves are;
     - a coupon date, over ± a twentieth of its period, and a change of recovery over ± 2% of the time since the last;
-    - another name's default, over ± 5% of the default time, times the deviation that a name's normal has of its own.
+    - another name's default, over ± 10% of the default time, times the deviation that a name's normal has of its own.
       That is rounded to a power of two, so that it stays fixed under a bump.
     """
 
