@@ -40,55 +40,54 @@ SHIFT = (
     0.13526645813958843, 0.17211996727156192, -1.4422748237078022, -1.6674176536261065,
 )
 # fmt: on
+# The derivatives to t of SLOPE, and of t SHIFT.
 _SLOPE_PRIME = tuple((2.0 * np.polyder(SLOPE)).tolist())
-_SHIFT_PRIME = tuple((2.0 * np.polyder(SHIFT)).tolist())
+_SHIFT_PRIME = tuple(np.polyder(np.polymul([1.0, 1.0], SHIFT)).tolist())
 # It keeps 0 / 0 out of a path that rests at zero.
 _TINY = 1e-150
+# Each time tapes so many numbers for a path, at these places among those of its lanes.
+TAPED = 5
+_V, _ROOT, _R, _T, _SHAPE = range(0, TAPED * LANES, LANES)
 
 
 @inline
-def _moments(terms: Vector, v: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """m, s / VOL, and the factors that take s to r and to t."""
+def _draw(terms: Vector, v: Lanes, z: Lanes, tape: Vector, top: int) -> tuple[Lanes, Lanes]:
+    """m and v'. Unless the tape is empty, it takes what `_draw_slopes` needs."""
     mean = terms[LEVEL] + terms[DECAY] * v
     root = sqrt(terms[NOISE] + terms[SPREAD] * v)
-    both = terms[VOL] * root + KNEE * mean
-    inverse = 1.0 / (mean * both + _TINY)
-    return mean, root, both * inverse, mean * inverse
-
-
-@inline
-def _draw(terms: Vector, v: Lanes, z: Lanes) -> tuple[Lanes, Lanes]:
-    """m and v'."""
-    mean, root, to_r, to_t = _moments(terms, v)
     deviation = terms[VOL] * root
-    t = deviation * to_t
+    both = deviation + KNEE * mean
+    scaled = deviation / (mean * both + _TINY)
+    r = scaled * both
+    t = scaled * mean
     u = 2.0 * t - 1.0
-    y = 1.0 + deviation * to_r * (horner(u, SLOPE) * z + t * horner(u, SHIFT))
+    shape = horner(u, SLOPE) * z + t * horner(u, SHIFT)
+    if tape.size:
+        store(tape, top + _ROOT, root)
+        store(tape, top + _R, r)
+        store(tape, top + _T, t)
+        store(tape, top + _SHAPE, shape)
+    y = 1.0 + r * shape
     return mean, where(y > 0.0, mean * y * y, 0.0)
 
 
 @inline
-def _draw_slopes(terms: Vector, v: Lanes, z: Lanes) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """m, s / VOL, and the derivatives of v' to m and to s."""
-    mean, root, to_r, to_t = _moments(terms, v)
-    deviation = terms[VOL] * root
-    r = deviation * to_r
-    t = deviation * to_t
+def _draw_slopes(z: Lanes, tape: Vector, top: int) -> tuple[Lanes, Lanes]:
+    """The derivatives of v' to m and to s."""
+    t = load(tape, top + _T)
     u = 2.0 * t - 1.0
-    shift = horner(u, SHIFT)
-    shape = horner(u, SLOPE) * z + t * shift
-    shape_to_t = horner(u, _SLOPE_PRIME) * z + t * horner(u, _SHIFT_PRIME) + shift
-    y = 1.0 + r * shape
+    stretch = t * (1.0 - t) * (horner(u, _SLOPE_PRIME) * z + horner(u, _SHIFT_PRIME))
+    y = 1.0 + load(tape, top + _R) * load(tape, top + _SHAPE)
     y = where(y > 0.0, y, 0.0)
-    to_deviation = 2.0 * y * (shape + t * (1.0 - t) * shape_to_t)
-    return mean, root, y * y - r * to_deviation, to_deviation
+    to_deviation = 2.0 * y * (load(tape, top + _SHAPE) + stretch)
+    return y * y - load(tape, top + _R) * to_deviation, to_deviation
 
 
 @kernel
 def square_root_sweep(start: Vector, terms: Matrix, observed: Indices, z: Matrix, out: Matrix, tape: Vector) -> None:
     """Step from start = (x, v). At each time k with observed[k] ≥ 0, that row of `out` takes x and the next one v.
 
-    `tape` is empty, or takes v at every time: steps + 1 numbers for each path.
+    `tape` is empty, or has TAPED numbers for each time and path.
     """
     steps = terms.shape[0]
     factors = z.shape[0] // max(steps, 1)
@@ -96,14 +95,15 @@ def square_root_sweep(start: Vector, terms: Matrix, observed: Indices, z: Matrix
         x = splat(start[0])
         v = splat(start[1])
         for k in range(steps + 1):
+            top = TAPED * (n * (steps + 1) + k * LANES)
             if tape.size:
-                store(tape, n * (steps + 1) + k * LANES, v)
+                store(tape, top + _V, v)
             if observed[k] >= 0:
                 store(out[observed[k]], n, x)
                 store(out[observed[k] + 1], n, v)
             if k < steps:
                 own = terms[k]
-                mean, after = _draw(own, v, load(z[factors * k], n))
+                mean, after = _draw(own, v, load(z[factors * k], n), tape, top)
                 area = own[AREA] + own[WEIGHT] * (v + after)
                 x += own[DRIFT] + own[LEVERAGE] * (after - mean) + own[PULL] * area
                 if factors > 1:
@@ -124,8 +124,9 @@ def square_root_sweep_b(
         for k in range(steps, -1, -1):
             if k < steps:
                 own, own_b = terms[k], terms_b[k]
-                v = load(tape, n * (steps + 1) + k * LANES)
-                after = load(tape, n * (steps + 1) + (k + 1) * LANES)
+                top = TAPED * (n * (steps + 1) + k * LANES)
+                v = load(tape, top + _V)
+                after = load(tape, top + TAPED * LANES + _V)
                 area = own[AREA] + own[WEIGHT] * (v + after)
                 area_b = own[PULL] * x_b
                 if factors > 1:
@@ -137,7 +138,9 @@ def square_root_sweep_b(
                 own_b[AREA] += total(area_b)
                 own_b[WEIGHT] += total(area_b * (v + after))
                 after_b = v_b + own[LEVERAGE] * x_b + own[WEIGHT] * area_b
-                mean, root, to_mean, to_deviation = _draw_slopes(own, v, load(z[factors * k], n))
+                to_mean, to_deviation = _draw_slopes(load(z[factors * k], n), tape, top)
+                mean = own[LEVEL] + own[DECAY] * v
+                root = load(tape, top + _ROOT)
                 own_b[LEVERAGE] += total(x_b * (after - mean))
                 mean_b = after_b * to_mean - own[LEVERAGE] * x_b
                 own_b[LEVEL] += total(mean_b)
@@ -171,9 +174,12 @@ def square_root_sweep_d(
                 store(out_d[observed[k] + 1], n, v_d)
             if k < steps:
                 own, own_d = terms[k], terms_d[k]
-                v = load(tape, n * (steps + 1) + k * LANES)
-                after = load(tape, n * (steps + 1) + (k + 1) * LANES)
-                mean, root, to_mean, to_deviation = _draw_slopes(own, v, load(z[factors * k], n))
+                top = TAPED * (n * (steps + 1) + k * LANES)
+                v = load(tape, top + _V)
+                after = load(tape, top + TAPED * LANES + _V)
+                to_mean, to_deviation = _draw_slopes(load(z[factors * k], n), tape, top)
+                mean = own[LEVEL] + own[DECAY] * v
+                root = load(tape, top + _ROOT)
                 mean_d = own_d[LEVEL] + own_d[DECAY] * v + own[DECAY] * v_d
                 root_d = where(root > 0.0, 0.5 * (own_d[NOISE] + own_d[SPREAD] * v + own[SPREAD] * v_d) / root, 0.0)
                 after_d = to_mean * mean_d + to_deviation * (own_d[VOL] * root + own[VOL] * root_d)

@@ -37,6 +37,8 @@ def compile_everything() -> None:
     valuations: list[tuple[Any, Any, Any]] = [
         (models.BlackScholes(1, curve, 0.2), models.Digital("call", 1, 1), replace(pde, induction="forward")),
         (models.LocalVol(1, curve, np.ones(1), np.ones(1), np.full((1, 1), 0.2)), put, models.MonteCarlo(64, steps=2)),
+        (models.Heston(1, curve, 0.04, 1.0, 0.04, 0.5, -0.5), put, None),
+        (models.Heston(1, curve, 0.04, 1.0, 0.04, 0.5, -0.5), put, models.MonteCarlo(64, steps=2)),
         (models.GaussianCopula((credit,), alone), models.NthToDefault.regular(1, 5, 0.01), models.MonteCarlo(640)),
         (libor, coterminals[0], None),
         (libor, coterminals[0], models.MonteCarlo(64)),
