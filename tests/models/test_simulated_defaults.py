@@ -207,6 +207,18 @@ def test_a_diffusion_says_which_states_are_prices():
             price(with_prices(states), asian, method)
 
 
+def test_a_knot_within_rounding_of_a_date():
+    method, knot = MonteCarlo(2**14, sobol=True), np.nextafter(0.5, 0)
+    flat, asian = LocalVol(100, CURVE, [knot, 1], [100], [[0.2], [0.2]]), Asian("call", 100, 1, fixings=2)
+    assert price(flat, asian, method).value == pytest.approx(
+        price(BlackScholes(100, CURVE, 0.2), asian, method).value, rel=0.003
+    )
+    rates, bond = Cir(0.03, 0.4, Piecewise([knot, 1], [0.05, 0.05]), 0.1), Bond.zero(0.5)
+    assert price(rates, bond, method).value == pytest.approx(
+        exact.cir_bond(0.03, 0.4, 0.05, 0.1, maturity=0.5), rel=1e-5
+    )
+
+
 def test_default_steps_are_held_in_a_bump():
     model = LocalVol(100, CURVE, [1], [80, 100, 120], [[0.3, 0.2, 0.2]])
     # A bump of this size would otherwise change the number of steps, and with it the paths.

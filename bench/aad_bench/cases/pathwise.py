@@ -6,6 +6,7 @@ from aad_bench.case import Case, Scale, case_of
 from aad_bench.peers import peer
 from aad_models import (
     Asian,
+    Correlation,
     Credit,
     DiscountCurve,
     GaussianCopula,
@@ -35,7 +36,7 @@ def _flat(rate: float, horizon: float, knots: int) -> ZeroCurve:
 
 def lmm(scale: Scale) -> Case:
     """The swaption portfolio of Giles and Glasserman, by their scheme: log-Euler from reset to reset."""
-    times, nodes = 0.05 * np.arange(81), 0.05 * np.arange(1, 80 * scale.knots + 1) / scale.knots
+    times, nodes = 0.05 * np.arange(81, dtype=np.float64), 0.05 * np.arange(1, 80 * scale.knots + 1) / scale.knots
     ends = nodes[: 79 * scale.knots]
     swaps = (
         Swap.regular(2.0, 2.0 + 0.05 * periods, strike, frequency=20, notional=100.0) for periods, strike in SWAPTIONS
@@ -44,7 +45,7 @@ def lmm(scale: Scale) -> Case:
     def build() -> LiborMarket:
         return LiborMarket(
             DiscountCurve(nodes, 1.0025 ** (-20.0 * nodes)),
-            times,  # type: ignore[arg-type]
+            times,
             Piecewise(ends, np.full(ends.size, 0.2)),
         )
 
@@ -54,7 +55,7 @@ def lmm(scale: Scale) -> Case:
 
 def basket(scale: Scale) -> Case:
     def build() -> MultiAsset:
-        return MultiAsset(SPOTS, _flat(0.03, 1.0, scale.knots), ASSET_VOLS, CORRELATION)  # type: ignore[arg-type]
+        return MultiAsset(SPOTS, _flat(0.03, 1.0, scale.knots), ASSET_VOLS, Correlation.of(CORRELATION, 10))
 
     method, option = (
         MonteCarlo(100_000 * scale.size, threads=scale.threads),
@@ -69,7 +70,7 @@ def ntd(scale: Scale) -> Case:
     def build() -> GaussianCopula:
         curve = ZeroCurve.flat(0.02)
         credits = (Credit(curve, HazardCurve(ends, hazards[i], name=f"name {i}"), RECOVERIES[i]) for i in range(10))
-        return GaussianCopula(tuple(credits), CORRELATION)  # type: ignore[arg-type]
+        return GaussianCopula(tuple(credits), Correlation.of(CORRELATION, 10))
 
     method, swap = (
         MonteCarlo(200_000 * scale.size, threads=scale.threads),

@@ -10,7 +10,8 @@ from aad_models import Barrier, Heston, LocalVol, MonteCarlo, Option, ZeroCurve
 WEEK, WEEKS = 7.0 / 365.0, 156
 STRIKE, BARRIER, SMOOTHING = 120.0, 150.0, 0.005
 LEVELS = np.linspace(50.0, 200.0, 31)
-ENDS = 4.0 * WEEK * np.arange(1.0, 62.0, dtype=np.float64)
+# Every fourth week, to the bit as the option has them, so that the rows add no steps.
+ENDS = np.arange(4.0, 248.0, 4.0, dtype=np.float64) * (WEEKS * WEEK / WEEKS)
 LOCAL_PATHS = 65_536
 # The variance today, the reversion, the mean, the vol and the correlation. Feller's condition fails.
 HESTON = 0.04, 1.5, 0.04, 0.6, -0.7

@@ -1,11 +1,11 @@
 """Pathwise Monte Carlo in JAX, in blocks of paths that are each reversed at once."""
 
-from typing import Any
+import functools
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import lax
+from jax import Array, lax
 
 from aad_bench.case import Peer
 from aad_bench.cases import pathwise as case
@@ -24,12 +24,12 @@ def lmm() -> Peer:
         ]
     )
 
-    def payoffs(inputs: Any, key: Any) -> Any:
+    def payoffs(inputs: tuple[Array, ...], key: Array) -> Array:
         df, vols = inputs
         z, deviations = jax.random.normal(key, (40, block)), jnp.where(waits >= 0, vols[waits], 0.0) * accrual**0.5
         rates = jnp.broadcast_to(((jnp.append(1.0, df[:-1]) / df - 1.0) / accrual)[:, None], (80, block))
 
-        def step(rates: Any, row: Any) -> tuple[Any, None]:
+        def step(rates: Array, row: tuple[Array, Array]) -> tuple[Array, None]:
             vol, shock = row[0][:, None], row[1]
             # A triangular product is faster here than cumsum.
             drift = np.tri(len(rates)) @ (vol * accrual * rates / (1.0 + accrual * rates))
@@ -49,7 +49,7 @@ def lmm() -> Peer:
 def basket() -> Peer:
     block, dt = 1000, 1.0 / 12.0
 
-    def payoffs(inputs: Any, key: Any) -> Any:
+    def payoffs(inputs: tuple[Array, ...], key: Array) -> Array:
         rate, pairs, spots, vols = inputs
         z = jax.random.normal(key, (12, 10 * block))
         shocks = (vols[:, None] * dt**0.5 * correlation_root(pairs, 10)) @ (np.tri(12) @ z).reshape(12, 10, block)
@@ -59,12 +59,12 @@ def basket() -> Peer:
     return sampled_peer(payoffs, 100_000 // block, 0.03, _PAIRS, case.SPOTS, case.ASSET_VOLS)
 
 
-def _step(x: Any) -> Any:
+def _step(x: Array) -> Array:
     x = jnp.clip(x, -1.0, 1.0)
     return 0.5 + x * (0.75 - 0.25 * x * x)
 
 
-def _second_least(rows: Any) -> Any:
+def _second_least(rows: Array) -> Array:
     """Two minima are twice as fast as a sort, and six times as fast as an insertion network."""
     return jnp.where(rows == rows.min(axis=0), 1e300, rows).min(axis=0)
 
@@ -74,13 +74,14 @@ def ntd() -> Peer:
     # The product's default widths: at the maturity, at a coupon date, and between two names.
     at_maturity, at_coupon, between = 0.04 / 2.0**0.5, 0.0125, 0.05
 
-    def payoffs(inputs: Any, key: Any) -> Any:
+    def payoffs(inputs: tuple[Array, ...], key: Array) -> Array:
         rate, names, pairs = inputs
         hazards, recoveries = names[:, :5], names[:, 5]
         x = correlation_root(pairs, 10) @ jax.random.normal(key, (10, block))
         levels = -jnp.log(jax.scipy.special.ndtr(-x))
         starts, bends = jnp.cumsum(hazards, axis=1) - hazards, jnp.diff(1.0 / hazards, prepend=0.0)
-        times: Any = sum(bends[:, k, None] * jnp.maximum(levels - starts[:, k, None], 0.0) for k in range(5))
+        parts = (bends[:, k, None] * jnp.maximum(levels - starts[:, k, None], 0.0) for k in range(5))
+        times = functools.reduce(jnp.add, parts)
         second = _second_least(times)
         margins = (
             x * (1.0 - at_maturity**2 / 5.0) ** 0.5 + jax.scipy.special.ndtri(jnp.exp(-hazards.sum(axis=1)))[:, None]

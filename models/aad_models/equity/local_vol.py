@@ -173,7 +173,7 @@ class _LocalVolSource(KernelSource):
         self._anchors = np.append(np.arange(logs.size), logs.size - 1)
         lines = np.stack([model.vols[:, self._anchors] - model.slopes * logs[self._anchors], model.slopes], axis=-1)
         offsets = np.diff(model.log_forwards(times)[:, 0], prepend=0.0)
-        super().__init__(model, method, np.append(offsets, lines), np.isin(times, dates), 1)
+        super().__init__(model, method, np.append(offsets, lines), times, dates, 1)
         self.tape = (times.size - 1) * (4 if self._second_order else 2)
         buckets = _BUCKETS_A_LEVEL * logs.size
         # A bucket starts half of its width early, so that rounding cannot put a path below it.

@@ -2,13 +2,13 @@
 
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from aad_kernels.arrays import Vector
 from aad_models import checks
-from aad_models.parameters import Gradient
+from aad_models.parameters import Gradient, Parametric
 from aad_models.rates.swap import Leg, Swap, regular_dates
 from aad_models.rates.swaption import Swaption, SwaptionBook
 from aad_models.simulation.paths import Paths
@@ -36,23 +36,30 @@ class Cap:
         )
 
     @classmethod
-    def regular(cls, start: float, end: float, strike: float, *, frequency: int = 4, **terms: Any) -> "Cap":
-        """A cap with `frequency` equal periods a year and no calendar. `terms` are `kind`, `notional` and `curve`."""
+    def regular(
+        cls,
+        start: float,
+        end: float,
+        strike: float,
+        *,
+        frequency: int = 4,
+        kind: Literal["cap", "floor"] = "cap",
+        notional: float = 1.0,
+        curve: str | None = None,
+    ) -> "Cap":
+        """A cap from `start` to `end` (years), with `frequency` equal periods a year and no calendar."""
         dates = regular_dates(start, end, frequency)
-        return cls(Leg(dates[:-1], dates[1:]), strike, **terms)
+        return cls(Leg(dates[:-1], dates[1:]), strike, kind=kind, notional=notional, curve=curve)
 
     @cached_property
     def caplets(self) -> SwaptionBook:
         """Each period as a swaption."""
         periods = map(Leg, self.leg.start, self.leg.end, self.leg.payment, self.leg.accrual)
-        terms: dict[str, Any] = {
-            "side": "pay" if self.kind == "cap" else "receive",
-            "notional": self.notional,
-            "curve": self.curve,
-        }
-        return SwaptionBook(Swaption(Swap(period, period, self.strike, **terms)) for period in periods)
+        side: Literal["pay", "receive"] = "pay" if self.kind == "cap" else "receive"
+        swaps = (Swap(each, each, self.strike, side=side, notional=self.notional, curve=self.curve) for each in periods)
+        return SwaptionBook(map(Swaption, swaps))
 
-    def closed_form(self, model: Any) -> ClosedForm:
+    def closed_form(self, model: Parametric) -> ClosedForm:
         values, reverse_each, _ = self.caplets.closed_form(model)
 
         def reverse(gradient: Gradient) -> None:
@@ -62,7 +69,7 @@ class Cap:
 
         return ClosedForm(values.sum(keepdims=True), reverse)
 
-    def dates(self, model: Any) -> Vector:
+    def dates(self, model: Parametric) -> Vector:
         return self.caplets.expiry
 
     def payoff(self, paths: Paths) -> int:

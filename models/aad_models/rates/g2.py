@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -96,7 +96,7 @@ class G2Paths(GaussianPaths):
 
     def __init__(
         self,
-        model: Any,
+        model: Parametric,
         rates: G2,
         method: "Sampled",
         times: Vector,
@@ -121,7 +121,7 @@ class G2Paths(GaussianPaths):
         factors = Factors(rates.reversions, moments.covariance, self.root[:, :2, :2], None, moments_b, steps_b)
         super().__init__(model, method, times, factors, reversions.size)
 
-    def root_b(self, part: Any, seeds: Cube, gradient: Gradient) -> None:
+    def root_b(self, part: tuple[slice | int, ...], seeds: Cube, gradient: Gradient) -> None:
         """Adjoint of a `part` of `root`, for each row of seeds."""
         if self._singular:
             raise NumericalError(

@@ -12,14 +12,14 @@ error.
 
 import functools
 from collections.abc import Callable
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from aad_kernels.arrays import Cube, Indices, Matrix, Vector
 from aad_kernels.paths.shapes import EXP
 from aad_models.errors import InputError
-from aad_models.parameters import Gradient
+from aad_models.parameters import Gradient, Parametric
 from aad_models.simulation.paths import Paths, Portfolios, by_group
 from aad_models.simulation.program import ABSENT, Adjoints
 from aad_models.simulation.step_vols import decays
@@ -48,7 +48,7 @@ class GaussianPaths(Paths):
     Normals beyond the factors' are left to others.
     """
 
-    def __init__(self, model: Any, method: "Sampled", times: Vector, factors: Factors, normals: int) -> None:
+    def __init__(self, model: Parametric, method: "Sampled", times: Vector, factors: Factors, normals: int) -> None:
         super().__init__(model, method, times, normals)
         self._factors, count, lengths = factors, factors.reversion.size, np.diff(times)
         rows = self.program.reserve(times.size, count + 1)
@@ -101,7 +101,7 @@ class GaussianPaths(Paths):
         self.program.linear(sources, loadings, bias, reverse, rows)
 
     def states(self, date: float) -> list[int]:
-        return self.x[self.steps(date)].tolist()  # type: ignore[no-any-return]
+        return [int(row) for row in self.x[self.steps(date)]]
 
     def short_rate(self, date: float) -> int:
         if self._factors.tilt is None:
@@ -143,14 +143,16 @@ class GaussianPaths(Paths):
         unit = np.exp((logs - 0.5 * np.einsum("tbi,tbi->tb", loading, pull)) @ powers)
 
         @functools.cache
-        def tables() -> tuple[Any, ...]:
+        def tables() -> tuple[Matrix, Matrix, Matrix, Vector, Indices]:
             """What the adjoint needs whatever its seeds. A large book is reversed once for each batch."""
             squares = -0.5 * (loading[..., None] * loading[..., None, :]).reshape(steps.size, -1)
-            slopes = (each.reshape(steps.size, -1) for each in (slope * pull, slope * powers[:, None]))
+            distinct, which = np.unique(maturities.ravel(), return_inverse=True)
             return (
-                *slopes,
+                (slope * pull).reshape(steps.size, -1),
+                (slope * powers[:, None]).reshape(steps.size, -1),
                 np.vstack([squares.T, np.ones(steps.size)]),
-                *np.unique(maturities.ravel(), return_inverse=True),
+                distinct,
+                which,
             )
 
         def reverse(adjoints: Adjoints, gradient: Gradient) -> None:

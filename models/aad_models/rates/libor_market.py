@@ -46,6 +46,8 @@ class LiborMarket(Parametric):
     loadings: Matrix | None = None
     shift: float = 0.0
 
+    differentiable = ("vols",)
+
     def __post_init__(self) -> None:
         checks.instance("curve", self.curve, Curves)
         times = np.union1d(0.0, checks.increasing("times", self.times))
@@ -56,6 +58,7 @@ class LiborMarket(Parametric):
             checks.settle(self, loadings=checks.array("loadings", self.loadings, 2))
             checks.same_length(loadings=self.loadings, rates=times[1:])
             checks.count("the number of factors", self.loadings.shape[1], 1, 100)
+            checks.settle(self, differentiable=("vols", "loadings"))
         if (shifted := self.forwards + self.shift).min() <= 0.0:
             i = int((shifted <= 0.0).argmax())
             raise InputError(
@@ -63,10 +66,6 @@ class LiborMarket(Parametric):
                 "which a lognormal "
                 f"model with a shift of {self.shift:.2%} cannot describe; give a larger shift, or use a normal model"
             )
-
-    @property
-    def differentiable(self) -> tuple[str, ...]:  # type: ignore[override]
-        return ("vols",) if self.loadings is None else ("vols", "loadings")
 
     @cached_property
     def forwards(self) -> Vector:
@@ -154,7 +153,7 @@ class _LiborPaths(Paths):
         self._first = self.program.add_source(source)[0] + source.observed
 
     def deflators(self, dates: Vector) -> Indices:
-        return self._first[self.steps(dates)]  # type: ignore[no-any-return]
+        return np.take(self._first, self.steps(dates))
 
     def states(self, date: float) -> list[int]:
         """The longest bond and, with several factors, the shortest."""
@@ -174,8 +173,8 @@ class _LiborPaths(Paths):
         sources = np.where(held[:, 1:], self._first[steps, None] + np.arange(1, netted.shape[1]), ABSENT)
 
         def reverse(adjoints: Adjoints, gradient: Gradient) -> None:
-            portfolios.amounts_b(
-                np.concatenate([adjoints.bias[..., None], adjoints.loadings], axis=2)[:, owner, waits], gradient
-            )  # type: ignore[misc]
+            if portfolios.amounts_b:
+                netted_b = np.concatenate([adjoints.bias[..., None], adjoints.loadings], axis=2)
+                portfolios.amounts_b(netted_b[:, owner, waits], gradient)
 
         return self.program.linear(sources, netted[:, 1:], netted[:, 0], portfolios.amounts_b and reverse, lazy=True)

@@ -1,14 +1,13 @@
 """The short rate itself, as a product."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from aad_kernels.arrays import Vector
 from aad_models import checks
 from aad_models.errors import InputError
-from aad_models.parameters import Gradient
+from aad_models.parameters import Gradient, Parametric
 from aad_models.rates.hull_white import HullWhite
 from aad_models.simulation.paths import Paths
 from aad_models.simulation.step_vols import StepVols
@@ -24,7 +23,7 @@ class ShortRate:
     def __post_init__(self) -> None:
         checks.settle(self, time=checks.positive("time", checks.time("time", self.time)))
 
-    def closed_form(self, model: Any) -> ClosedForm:
+    def closed_form(self, model: Parametric) -> ClosedForm:
         """φ(t) = f(0, t) + ∫ σ(u)² exp(-a (t - u)) B(t - u) du"""
         if not isinstance(model, HullWhite):
             raise InputError(f"the short rate's mean has a closed form under HullWhite, not a {type(model).__name__}")
@@ -37,7 +36,7 @@ class ShortRate:
 
         return ClosedForm(step.deviation * step.tilt - curve.log_discount(times[1:], slope=True), reverse)
 
-    def dates(self, model: Any) -> Vector:
+    def dates(self, model: Parametric) -> Vector:
         return np.array([self.time])
 
     def payoff(self, paths: Paths) -> int:

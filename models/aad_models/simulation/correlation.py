@@ -3,9 +3,9 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from aad_kernels.arrays import Cube, Matrix, Vector
 from aad_kernels.maths.cholesky import cholesky, cholesky_b
@@ -48,7 +48,7 @@ class Correlation(Parametric):
         check_semi_definite(self.matrix)
 
     @classmethod
-    def of(cls, given: Any, size: int) -> "Correlation":
+    def of(cls, given: "Correlation | ArrayLike", size: int) -> "Correlation":
         """From a matrix, or one number for every pair."""
         checks.count("the number of correlated variables", size, 1, 2000)
         if isinstance(given, Correlation):
@@ -84,7 +84,7 @@ class Correlation(Parametric):
     def root(self) -> Matrix:
         """Its lower Cholesky factor."""
         cholesky(self.matrix[None], SINGULAR, root := np.empty((1, *self.matrix.shape)))
-        return root[0]  # type: ignore[no-any-return]
+        return root.reshape(self.matrix.shape)
 
     def root_b(self, root_b: Cube, gradient: Gradient) -> None:
         """Adjoint of `root`, for each row of seeds."""

@@ -198,8 +198,7 @@ class _EulerSource(KernelSource):
         blocks = euler.model.blocks()
         self._block_sizes = {name: block.values.size for name, block in blocks.items()}
         parts = [euler.offsets, euler.correlation.root, *(block.values for block in blocks.values())]
-        every_time = np.ones(euler.times.size, bool)
-        super().__init__(euler.model, method, np.concatenate(parts, axis=None), every_time, euler.states)
+        super().__init__(euler.model, method, np.concatenate(parts, axis=None), euler.times, euler.times, euler.states)
         # Each step is a few calls into numpy, which many paths must share.
         self.least_width = max(16, min(4096, 4_000_000 // self.rows))
 

@@ -5,7 +5,6 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Protocol, runtime_checkable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_models import checks
@@ -15,6 +14,9 @@ from aad_models.simulation.program import Program, Source
 if TYPE_CHECKING:
     from aad_models.simulation.method import Sampled
 
+# That of `Paths.steps`.
+_SAME_TIME = 1e-9
+
 
 @runtime_checkable
 class _HasTangentMode(Protocol):
@@ -23,14 +25,18 @@ class _HasTangentMode(Protocol):
 
 
 class KernelSource(Source):
-    """Writes `states` rows at each time that is `observed`. Its sums are the adjoints of its `coefficients`.
+    """Writes `states` rows on each of `dates`, among the `times`.
 
-    In tangent mode they are instead the derivatives to the model's parameters, from one forward sweep for each.
+    Its sums are the adjoints of its `coefficients`. In tangent mode they are instead the derivatives to the model's
+    parameters, from one forward sweep for each.
     """
 
     def __init__(
-        self, model: Parametric, method: "Sampled", coefficients: Vector, observed: NDArray[np.bool], states: int
+        self, model: Parametric, method: "Sampled", coefficients: Vector, times: Vector, dates: Vector, states: int
     ) -> None:
+        # A date is read at the first time within rounding of it, which may be one of the model's knots.
+        observed = np.isin(np.arange(times.size), times.searchsorted(dates - _SAME_TIME))
+        observed |= np.isin(times, dates)
         self.coefficients = coefficients
         self.states = states
         self.rows = states * int(observed.sum())

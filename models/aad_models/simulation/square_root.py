@@ -35,7 +35,7 @@ class SquareRootSource(KernelSource):
     """
 
     def __init__(self, model: Parametric, method: "Sampled", times: Vector, dates: Vector, process: SquareRoot) -> None:
-        super().__init__(model, method, np.zeros(2 + TERMS * (times.size - 1)), np.isin(times, dates), 2)
+        super().__init__(model, method, np.zeros(2 + TERMS * (times.size - 1)), times, dates, 2)
         self.tape = kernels.TAPED * times.size
         self.times = times
         self.start, self.terms = self._split(self.coefficients)

@@ -25,7 +25,9 @@ class Tiles:
         self._method, self._code, self._adjoint, self._samples = method, code, adjoint, samples
         self._layout = layout = code.layout(adjoint, tape=adjoint)
         self._outputs = np.array([layout.place[code.outputs], layout.place_b[code.outputs]])
-        self._sizes, self._local, source = method.batch_sizes(), threading.local(), code.program.source
+        self._sizes = method.batch_sizes()
+        self._buffers_by_thread: dict[int, tuple[Matrix, ...]] = {}
+        source = code.program.source
         self._numbers = code.program.given + code.rows.size + (source.tape if source else 0)
         self._width = self._tile_width()
         checks.affordable(
@@ -42,13 +44,16 @@ class Tiles:
         return padded(-(-largest // tiles))
 
     def _buffers(self) -> tuple[Matrix, ...]:
-        if not hasattr(self._local, "buffers"):
+        thread = threading.get_ident()
+        if thread not in self._buffers_by_thread:
             layout, source = self._layout, self._code.program.source
             heights = layout.rows, layout.tape_rows, 1, layout.rows_b, source.tape * self._adjoint if source else 0
-            values, _, _, values_b, _ = buffers = tuple(aligned(rows, self._width, zeros=False) for rows in heights)
-            # Sobol points leave the spare lanes as they are.
-            values[: self._code.program.draws], values_b[:], self._local.buffers = 0.0, 0.0, buffers
-        return self._local.buffers  # type: ignore[no-any-return]
+            buffers = tuple(aligned(rows, self._width, zeros=False) for rows in heights)
+            # The adjoints start at zero, and each reverse sweep leaves them so.
+            buffers[3][:] = 0.0
+            buffers[0][: self._code.program.draws] = 0.0
+            self._buffers_by_thread[thread] = buffers
+        return self._buffers_by_thread[thread]
 
     def run(self, batch: int, advance: Callable[[int], None]) -> Outcome:
         method, code, layout, program = self._method, self._code, self._layout, self._code.program
