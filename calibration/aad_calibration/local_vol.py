@@ -6,7 +6,7 @@ G = Jᵀ r + p'ᵀ p = 0. So risk goes back through the expiries in reverse: the
 that on each x to its quotes, its forwards and c, and the forward equation's adjoint takes that on c to the x before.
 """
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import cast
 
 import numpy as np
@@ -189,7 +189,7 @@ class _SurfaceLink:
 
     unknowns = ("vols",)
 
-    def __init__(self, equations: _SurfaceResiduals, model: LocalVol, fits: list[_SmileFit]) -> None:
+    def __init__(self, fits: list[_SmileFit], equations: _SurfaceResiduals, model: LocalVol) -> None:
         self.blocks: dict[str, Block] = equations.blocks(model)
         self._name = equations.quotes.name
         self._model = model
@@ -249,5 +249,5 @@ def calibrate_local_vol(
             f"the local volatility misses its quotes by {1e4 * np.abs(errors).mean():.3g}bp on average, and "
             f"{equations.worst(errors)}; they may hold an arbitrage, or need more `knots` or less `smoothing`"
         )
-    stage = Stage(equations, model, lambda *_: _SurfaceLink(equations, model, fits))
+    stage = Stage(equations, model, partial(_SurfaceLink, fits))
     return Fit(model, (*earlier.stages, stage))

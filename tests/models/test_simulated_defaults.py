@@ -232,6 +232,7 @@ def test_default_steps_are_held_in_a_bump():
     [
         (LocalVol(100, CURVE, [1], [99, 100, 101], [[0.1, 0.9, 0.1]]), {}, "needs about .* steps.*set `steps`"),
         (Heston(100, CURVE, 0.04, 0.0, 0.04, 0.5, 0.0), {}, "hardly ever leave"),
+        (Heston(100, CURVE, 0.04, 0.2, 0.04, 2.5, 0.9), {}, r"beyond 0\.8\d*y.*upper tail"),
         (BlackScholes(100, CURVE, Piecewise([1], [0.2])), {"steps": 50}, "`steps` has no effect"),
         (Heston(100, CURVE, 0.04, 1.0, 0.04, 0.5, 0.0), {"euler": True}, "`euler` has no effect"),
     ],

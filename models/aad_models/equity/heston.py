@@ -1,5 +1,6 @@
 """Heston's model: an asset whose variance is a square-root process."""
 
+import math
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -30,6 +31,8 @@ _STEPS_A_DEVIATION = 8.0
 # Paths read the variance's shock as its change over σ. A smaller σ is taken at this one, Greeks and all.
 _LEAST_VOL = 1e-6
 _LARGEST_TAIL = 1e-9
+# A mean of paths converges usefully only while this moment of the price is finite.
+_NEEDED_MOMENT = 1.5
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,8 +114,24 @@ class Heston(Underlying):
         steps = max(_FEWEST_STEPS, _STEPS_A_REVERSION * elapsed, _STEPS_A_DEVIATION * deviation)
         return np.diff(times) * float(steps / times[-1])
 
+    def _explosion_time(self, power: float) -> float:
+        """When E[S^power] becomes infinite, which is when the solution of its Riccati equation does."""
+        pull = self.correlation * self.vol * power - self.reversion
+        square = pull**2 - power * (power - 1.0) * self.vol**2
+        root = math.sqrt(abs(square))
+        if square < 0.0:
+            return 2.0 * math.atan2(root, pull) / root
+        if pull <= 0.0:
+            return math.inf
+        return 2.0 * math.atanh(root / pull) / root if root else 2.0 / pull
+
     def simulate(self, dates: Vector, method: "Sampled") -> Paths:
         check_not_euler(self, method)
+        if dates[-1] > (explosion := self._explosion_time(_NEEDED_MOMENT)):
+            warn(
+                f"beyond {explosion:.3g}y the price's upper tail is so heavy that paths miss part of its mean, "
+                "so a call comes out too low by more than its standard error; use the formula, or value the put"
+            )
         times = step_times(self, dates, method)
         paths = PricePaths(self, method, times, 2)
         rows = _HestonSource(self, method, times, dates).added_to(paths.program)

@@ -14,7 +14,7 @@ from aad_models.equity.models import Asset
 from aad_models.errors import InputError
 from aad_models.parameters import Gradient, Labels
 from aad_models.simulation.kernel_source import KernelSource
-from aad_models.simulation.paths import Paths
+from aad_models.simulation.paths import Paths, with_steps
 from aad_models.simulation.prices import PricePaths
 from aad_models.simulation.stepping import as_pinned, step_times
 
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 _BUCKETS_A_LEVEL = 32
 # The default steps: the fewest, and the most that one may change the volatility, as a fraction of itself.
 _FEWEST_STEPS = 32
+_FEWEST_EULER_STEPS = 100
 _VOL_CHANGE = 0.04
 # So many steps at each end have a deviation of at most a fifth of the distance between levels.
 _FINE_STEPS = 48
@@ -153,6 +154,8 @@ class LocalVol(Asset):
         times = step_times(self, dates, method)
         if method.steps is None:
             times = as_pinned(self, method)._with_fine_ends(times)
+            if method.euler:
+                times = with_steps(times, _FEWEST_EULER_STEPS)
         paths = PricePaths(self, method, times, 1)
         paths.set_prices(_LocalVolSource(self, method, times, dates).added_to(paths.program), logarithmic=True)
         return paths
