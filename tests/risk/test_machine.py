@@ -3,13 +3,16 @@
 import os
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
+import numba
 import openpyxl
 import pytest
+from packaging.requirements import Requirement
 
-from tests.risk.desk import FIXINGS, MARKET, TRADES
+from tests.risk.desk import EXAMPLES, FIXINGS, MARKET, TRADES
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it uses Linux's limits and devices")
 
@@ -72,3 +75,11 @@ def test_a_plain_run_loads_no_dataframes_plots_or_workbooks(tmp_path):
     )
     result = aad(*RISK, "--out", tmp_path / "risk.csv", before=loaded, stdout=subprocess.PIPE)
     assert (result.returncode, result.stdout) == (0, "set()\n")
+
+
+def test_numba_is_allowed_only_up_to_the_version_that_is_tested():
+    project = tomllib.loads((EXAMPLES.parent / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    (allowed,) = (each.specifier for each in map(Requirement, project["dependencies"]) if each.name == "numba")
+    major, minor = numba.version_info.short
+    assert numba.__version__ in allowed
+    assert f"{major}.{minor + 1}" not in allowed
