@@ -113,13 +113,19 @@ class Cds:
 
 
 class _Pieces(NamedTuple):
-    """The contracts cut at every coupon date and node: times and accruals [2, piece], and where each belongs."""
+    """The contracts cut at every coupon date and node: times and accruals [2, piece], and where each belongs.
+
+    Each curve is read once, at the pieces' times and then at the coupons'. The discount curve has the settlements too.
+    """
 
     times: Matrix
     accrued: Matrix
     offsets: Indices
     owner: Indices
     period: Indices
+    discount_times: Vector
+    survival_times: Vector
+    readers: Indices
 
 
 class Premiums(NamedTuple):
@@ -207,7 +213,16 @@ class CdsColumns:
         owner = self.owner[period]
         pace = self.accrues[self.owner] * self.accrual / (self.end - self.start)
         accrued = pace[period] * (times - self.start[period] + self.accrual_bias[owner])
-        return _Pieces(times, accrued, offsets[self.offsets], owner, period)
+        return _Pieces(
+            times,
+            accrued,
+            offsets[self.offsets],
+            owner,
+            period,
+            discount_times=np.concatenate([*times, self.payment, self.settlement]),
+            survival_times=np.concatenate([*times, self.end]),
+            readers=np.concatenate([owner, owner, self.owner, np.arange(self.rate.size)]),
+        )
 
     def closed_form(self, model: Parametric) -> ClosedForm:
         """value = position (protection - rate · annuity)"""
@@ -282,13 +297,17 @@ class CdsLegs:
         self._pieces = pieces = book.pieces(np.concatenate([rates.times, hazard.times, recovery.ends[:-1]]))
         self._runs = runs = _Runs.of(book, pieces, recovery)
         self._loss = 1.0 - recovery.values[runs.step]
-        log_df, log_survival = (curve.log_discount(pieces.times).reshape(2, -1) for curve in (rates, hazard))
-        self._inputs = runs.offsets, pieces.accrued, log_df, log_survival
+        log_df = rates.log_discount(pieces.discount_times)
+        log_survival = hazard.log_discount(pieces.survival_times)
+        on_pieces = slice(pieces.times.size)
+        self._on_coupons = slice(on_pieces.stop, log_survival.size)
+        piece_df, piece_survival = (logs[on_pieces].reshape(2, -1) for logs in (log_df, log_survival))
+        self._inputs = runs.offsets, pieces.accrued, piece_df, piece_survival
         self._at_default, accrual = np.empty((2, runs.owner.size))
         coupons, self.par_rate = np.empty((2, book.rate.size))
         default_legs(*self._inputs, self._at_default, accrual)
-        self._risky_df = np.exp(rates.log_discount(book.payment) + hazard.log_discount(book.end))
-        self._refund = book.accrued * np.exp(rates.log_discount(book.settlement))
+        self._risky_df = np.exp(log_df[self._on_coupons] + log_survival[self._on_coupons])
+        self._refund = book.accrued * np.exp(log_df[log_survival.size :])
         if book.notional is not None:
             # The adjoint is taken to the logarithm of a discount factor, which a constant multiple leaves alone.
             self._risky_df *= book.notional
@@ -316,11 +335,15 @@ class CdsLegs:
         runs = self._runs
         loss_b = protection_b[runs.owner] * runs.notional
         np.subtract.at(gradient[credit.recovery_name], (runs.owner, runs.step), loss_b * self._at_default)
-        rates.log_discount_b(book.settlement, -clean_b * self._refund, gradient, np.arange(book.rate.size))
-        risky_df_b, logs_b = np.zeros(self._risky_df.size), np.zeros((2, *pieces.times.shape))
-        legs.annuities_b(book.offsets, book.accrual, clean_b + annuity_b, risky_df_b)
+        log_df_b = np.zeros(pieces.discount_times.size)
+        log_survival_b = np.zeros(pieces.survival_times.size)
+        log_df_b[log_survival_b.size :] = -clean_b * self._refund
+        coupons_b = log_survival_b[self._on_coupons]
+        legs.annuities_b(book.offsets, book.accrual, clean_b + annuity_b, coupons_b)
+        coupons_b *= self._risky_df
+        log_df_b[self._on_coupons] = coupons_b
         accrual_b = (clean_b + annuity_b)[runs.owner] * runs.notional
-        default_legs_b(*self._inputs, loss_b * self._loss, accrual_b, *logs_b)
-        for curve, times, log_b in zip((rates, hazard), (book.payment, book.end), logs_b, strict=True):
-            curve.log_discount_b(times, risky_df_b * self._risky_df, gradient, book.owner)
-            curve.log_discount_b(pieces.times.ravel(), log_b.ravel(), gradient, np.tile(pieces.owner, 2))
+        pieces_b = (logs_b[: pieces.times.size].reshape(2, -1) for logs_b in (log_df_b, log_survival_b))
+        default_legs_b(*self._inputs, loss_b * self._loss, accrual_b, *pieces_b)
+        rates.log_discount_b(pieces.discount_times, log_df_b, gradient, pieces.readers)
+        hazard.log_discount_b(pieces.survival_times, log_survival_b, gradient, pieces.readers[: log_survival_b.size])
