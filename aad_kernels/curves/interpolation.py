@@ -75,6 +75,21 @@ def interpolate(
 
 
 @kernel
+def interpolation_weights(knots: Vector, tension: float, times: Vector, left: Indices, weights: Matrix) -> None:
+    """The `left` knot of each time, and weights[time, 2 or 4] of y_left and y_right, and of y''_left and y''_right."""
+    curved = weights.shape[1] > 2
+    k = 0
+    for i in range(times.size):
+        left[i] = k = locate(knots, times[i], k)
+        a, b, c, d = _weights(knots[unsigned(k)], knots[unsigned(k + 1)], times[i], tension, curved, False)
+        weights[i, 0] = a
+        weights[i, 1] = b
+        if curved:
+            weights[i, 2] = c
+            weights[i, 3] = d
+
+
+@kernel
 def interpolate_b(
     knots: Vector,
     tension: float,

@@ -11,8 +11,9 @@ from aad_calibration.fit import Fit, Stage
 from aad_calibration.implicit import Equations, Latest, square_link
 from aad_calibration.newton import newton
 from aad_kernels.arrays import Vector
+from aad_kernels.curves.bootstrap import bootstrap_nodes
 from aad_models import checks
-from aad_models.curves import Curves, CurveSet, Interpolation, ZeroCurve
+from aad_models.curves import Curve, Curves, CurveSet, Interpolation, ZeroCurve
 from aad_models.errors import InputError
 from aad_models.parameters import Gradient, Labels, Parametric
 from aad_models.rates.swap import Swap, SwapBook
@@ -79,17 +80,25 @@ class ParRates(Equations):
         gradient[f"{self.quotes.name} quotes"] -= np.eye(self.quotes.rates.size)
 
 
-def first_guess(quotes: CurveQuotes) -> ZeroCurve:
-    """A curve with the right nodes, and the quotes as its zero rates."""
+def last_payments(book: SwapColumns) -> Vector:
+    """When each swap is over, which is where its quote puts a node."""
+    periods = book.periods
+    fixed = periods.fixed_payment[periods.fixed_offsets[1:] - 1]
+    return book.points[np.maximum(fixed, periods.payment[periods.floating_offsets[1:] - 1])]
+
+
+def first_guess(quotes: CurveQuotes, discounting: Curve | None = None) -> ZeroCurve:
+    """A curve with the right nodes, from the classic bootstrap. If it is log-linear, that is as a rule the fit."""
     book = quotes.instruments
-    last_payments = (
-        book.payments[book.fixed_offsets[1:] - 1],
-        book.payments[book.accrual.size + book.floating_offsets[1:] - 1],
-    )
-    nodes = np.maximum(*last_payments)
+    nodes = last_payments(book)
     order = node_order(quotes.name, nodes, book.ids)
-    rates = np.log1p(np.maximum(quotes.rates[order], -0.5))
-    return ZeroCurve(nodes[order], rates, name=quotes.name, interpolation=quotes.interpolation, tension=quotes.tension)
+    nodes = nodes[order]
+    rates = np.empty(nodes.size)
+    index_df = np.ones(book.points.size)
+    df = index_df if discounting is None else np.exp(discounting.log_discount(book.points))
+    if not bootstrap_nodes(book.periods, book.points, order, quotes.rates, nodes, df, index_df, rates):
+        rates = np.log1p(np.maximum(quotes.rates[order], -0.5))
+    return ZeroCurve(nodes, rates, name=quotes.name, interpolation=quotes.interpolation, tension=quotes.tension)
 
 
 def bootstrap(quotes: CurveQuotes | Fit[Curves], *projections: CurveQuotes) -> Fit[Curves]:
@@ -107,7 +116,8 @@ def bootstrap(quotes: CurveQuotes | Fit[Curves], *projections: CurveQuotes) -> F
         checks.instance("each argument of bootstrap", each, CurveQuotes)
         if each.instruments.curve != each.name and (curves or each.instruments.curve is not None):
             raise InputError(f"the instruments of {each.name} must project on it: give them curve={each.name!r}")
-        equations, guess = ParRates(each, functools.partial(Legs, book=each.instruments)), first_guess(each)
+        equations = ParRates(each, functools.partial(Legs, book=each.instruments))
+        guess = first_guess(each, curves[0] if curves else None)
         model: Curves = CurveSet(curves[0], (guess,)) if curves else guess
         # Rounding in the par rate of a one-day deposit is 360 times that of its discount factor.
         model = newton(equations, model, 2e-13, "check those quotes and their units")

@@ -1,19 +1,21 @@
 """Discount and survival curves. All interpolate log P(t); they differ in which numbers are their parameters."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any, Literal, TypeAlias, get_args
+from typing import Literal, Self, TypeAlias, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from aad_kernels.arrays import Cube, Indices, Matrix, Vector
 from aad_kernels.curves import curvature
-from aad_kernels.curves.interpolation import interpolate, interpolate_b
+from aad_kernels.curves.interpolation import interpolate, interpolate_b, interpolation_weights
+from aad_kernels.rates.swap_ladders import Rows
 from aad_models import checks
 from aad_models.errors import InputError
-from aad_models.parameters import Gradient, Labels, Parametric
+from aad_models.parameters import Block, Gradient, Labels, Parametric
 
 Interpolation: TypeAlias = Literal["log_linear", "linear_zero", "linear_forward", "cubic", "tension"]
 _NO_OWNERS = np.empty(0, np.int64)
@@ -100,13 +102,46 @@ class Curve(Curves):
         if stray or len(seeds) + owners.max(initial=0) > len(block):
             raise InputError(f"the seeds do not fit a gradient of {len(block)} rows")
         knots = self._nodes[0]
-        values_b, curvature_b = np.zeros((knots.size, len(block))), self._blank_curvature(len(block))
+        values_b = np.zeros((knots.size, len(block)))
+        curvature_b = self._blank_curvature(len(block))
         interpolate_b(knots, self._tension, slope, times, owners, seeds, values_b, curvature_b)
+        self._curvature_b(curvature_b, values_b)
+        block += self._log_nodes_b(values_b[1:].T)
+
+    def blank_rows(self, times: Vector, count: int) -> Rows:
+        """For a kernel that adds adjoints of log P at `times` into `count` rows of its own, which `add_rows` takes."""
+        knots, _, second = self._nodes
+        left = np.empty(times.size, np.int64)
+        weights = np.empty((times.size, 4 if second.size else 2))
+        interpolation_weights(knots, self._tension, times, left, weights)
+        return Rows(left, weights, np.zeros((count, knots.size)), np.zeros((count, second.size)))
+
+    def add_rows(self, rows: Rows, gradient: Gradient) -> None:
+        """Add such rows into the first rows of the gradient."""
+        values_b = rows.values_b
+        if rows.curvature_b.size:
+            by_knot = values_b.T.copy()
+            self._curvature_b(rows.curvature_b.T.copy().reshape(self.times.size, 2, -1), by_knot)
+            values_b = by_knot.T
+        gradient[self.name][: len(values_b)] += self._log_nodes_b(values_b[:, 1:])
+
+    def _curvature_b(self, curvature_b: Cube, values_b: Matrix) -> None:
+        knots = self._nodes[0]
         if self.interpolation in ("cubic", "tension"):
-            curvature.spline_b(knots, self._tension, *self._spline_scratch(len(block)), curvature_b, values_b)
+            curvature.spline_b(knots, self._tension, *self._spline_scratch(values_b.shape[1]), curvature_b, values_b)
         elif self.interpolation != "log_linear":
             getattr(curvature, f"{self.interpolation}_b")(knots, curvature_b, values_b)
-        block += self._log_nodes_b(values_b[1:].T)
+
+    def blocks(self) -> dict[str, Block]:
+        if self.differentiable != Curve.differentiable:
+            return super().blocks()
+        # A fit asks for these several times in each iteration.
+        return {self.name: Block(self.values, (self.times,))}
+
+    def _replaced(self, values: Mapping[str, ArrayLike]) -> Self:
+        if self.differentiable == Curve.differentiable and self.name not in values:
+            return self
+        return super()._replaced(values)
 
     @property
     def discounting(self) -> "Curve":
@@ -157,7 +192,7 @@ class ZeroCurve(Curve):
         return -self.values * self.times
 
     def _log_nodes_b(self, log_b: Matrix) -> Matrix:
-        return -log_b * self.times
+        return log_b * -self.times
 
 
 class DiscountCurve(Curve):
@@ -182,10 +217,17 @@ class HazardCurve(Curve):
     name: str = "hazard"
 
     def _log_nodes(self) -> Vector:
-        return -np.cumsum(self.values * np.diff(self.times, prepend=0.0))
+        return -(self.values * self._lengths).cumsum()
 
     def _log_nodes_b(self, log_b: Matrix) -> Matrix:
-        return -np.cumsum(log_b[:, ::-1], axis=1)[:, ::-1] * np.diff(self.times, prepend=0.0)
+        later_b: Matrix = log_b[:, ::-1].cumsum(axis=1)[:, ::-1]
+        return later_b * -self._lengths
+
+    @cached_property
+    def _lengths(self) -> Vector:
+        lengths = self.times.copy()
+        lengths[1:] -= self.times[:-1]
+        return lengths
 
 
 @dataclass(frozen=True, eq=False)
@@ -217,7 +259,7 @@ class CurveSet(Curves):
         return self._by_name[name]
 
 
-def curves_of(model: Any) -> Curves:
+def curves_of(model: object) -> Curves:
     """The interest rate curves of a model, which may be nothing more than them."""
     curves = model if isinstance(model, Curves) else getattr(model, "curve", None)
     if not isinstance(curves, Curves):

@@ -15,6 +15,8 @@ for subject in pkgutil.iter_modules(pairs.__path__, "tests.kernels.pairs."):
 # Public kernels that have no adjoint of their own, and why.
 WITHOUT_ADJOINT = {
     "phi": "returns the terms of its own derivative",
+    "interpolation_weights": "depends on the knots alone",
+    "bootstrap_nodes": "a first guess; the implicit function theorem gives the risk",
     "bend": "depends on the knots alone",
     "factor": "differentiated together with the solve",
     "factor_runs": "differentiated together with the steps",

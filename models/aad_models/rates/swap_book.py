@@ -9,6 +9,7 @@ import numpy as np
 
 from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_kernels.rates import legs
+from aad_kernels.rates.swap_ladders import BookPeriods, Points, swap_legs, swap_legs_b
 from aad_models import checks
 from aad_models.curves import Curves, curves_of
 from aad_models.errors import InputError
@@ -51,6 +52,26 @@ class Periods(NamedTuple):
     spread: Vector | None = None
 
 
+def _points(*columns: Vector) -> tuple[Vector, list[Points]]:
+    """The distinct times of some columns in order, and each column as numbers of those."""
+    # Two legs often share a column.
+    own = list({id(column): column for column in columns}.values())
+    times = np.maximum(np.concatenate(own), 0.0)
+    days = np.rint(times * 365.0).astype(np.int64)
+    if times.size > 1000 and np.array_equal(days / 365.0, times):
+        # Times from a calendar are whole days, which a table puts in order faster than a sort does.
+        used = np.zeros(days.max() + 1, bool)
+        used[days] = True
+        distinct = np.flatnonzero(used) / 365.0
+        numbers = (np.cumsum(used, dtype=np.uint32) - np.uint32(1))[days]
+    else:
+        distinct, inverse = np.unique(times, return_inverse=True)
+        numbers = inverse.astype(np.uint32)
+    parts = np.split(numbers, np.cumsum([column.size for column in own[:-1]]))
+    numbered = {id(column): part for column, part in zip(own, parts, strict=True)}
+    return distinct, [numbered[id(column)] for column in columns]
+
+
 class SwapColumns:
     """Swaps on the index `curve`, as columns that need no checks. `position` is the notional, positive for a payer."""
 
@@ -73,10 +94,31 @@ class SwapColumns:
         self.growth = floating.growth
         self.floating_notional = floating.notional
         self.spread_coupon = None if floating.spread is None else floating.spread * floating.accrual
-        # What each curve is asked for: fixed then floating payments, and the starts then ends of the projections.
-        self.payments = np.concatenate([fixed.payment, floating.payment])
-        self.projected = np.concatenate([floating.known_until, floating.end])
-        np.maximum(self.projected, 0.0, out=self.projected)
+        self.points, numbers = _points(fixed.payment, floating.payment, floating.known_until, floating.end)
+        fixed_payment, payment, start, end = numbers
+        notional, spread = (np.empty(0) if x is None else x for x in (self.floating_notional, self.spread_coupon))
+        self.periods = BookPeriods(
+            fixed.offsets,
+            self.accrual,
+            fixed_payment,
+            floating.offsets,
+            self.growth,
+            notional,
+            spread,
+            payment,
+            start,
+            end,
+        )
+
+    @cached_property
+    def payments(self) -> Vector:
+        """When the fixed and then the floating periods are paid."""
+        return self.points.take(np.concatenate([self.periods.fixed_payment, self.periods.payment]))
+
+    @cached_property
+    def projected(self) -> Vector:
+        """The starts and then the ends of what is still to be projected of the floating periods."""
+        return self.points.take(np.concatenate([self.periods.start, self.periods.end]))
 
     @cached_property
     def fixed_owner(self) -> Indices:
@@ -136,24 +178,12 @@ class Legs:
         self._book = book
         self._discounting = curves.discounting
         self._projection = curves.projection(book.curve)
-        self._pay_df = np.exp(self._discounting.log_discount(book.payments))
-        self._index_df = np.exp(self._projection.log_discount(book.projected))
-        if book.floating_notional is not None:
-            # The adjoint is taken to the logarithm of a discount factor, which a constant multiple leaves alone.
-            self._pay_df[book.accrual.size :] *= book.floating_notional
+        self._df = self._index_df = np.exp(self._discounting.log_discount(book.points))
+        if self._projection is not self._discounting:
+            self._index_df = np.exp(self._projection.log_discount(book.points))
         self.annuity, self.floating, self.par_rate = np.empty((3, book.rate.size))
-        fixed_df, floating_dfs = self._split(self._pay_df, self._index_df)
-        legs.annuities(book.fixed_offsets, book.accrual, fixed_df, self.annuity)
-        legs.floating_legs(book.floating_offsets, book.growth, *floating_dfs, self.floating)
-        if book.spread_coupon is not None:
-            spreads = np.empty(book.rate.size)
-            legs.annuities(book.floating_offsets, book.spread_coupon, floating_dfs[2], spreads)
-            self.floating += spreads
+        swap_legs(book.periods, self._df, self._index_df, self.annuity, self.floating)
         legs.par_rates(self.floating, self.annuity, self.par_rate)
-
-    def _split(self, pay: Vector, index: Vector) -> tuple[Vector, tuple[Vector, Vector, Vector]]:
-        fixed, floating = self._book.accrual.size, self._book.growth.size
-        return pay[:fixed], (index[:floating], index[floating:], pay[fixed:])
 
     def reverse(
         self,
@@ -164,21 +194,19 @@ class Legs:
         par_rate_b: Vector | None = None,
     ) -> None:
         """Add each swap's adjoint into its own row."""
-        book, seeds = self._book, np.empty((2, self.annuity.size))
-        seeds[0], seeds[1] = annuity_b, floating_b
+        book = self._book
+        seeds = np.empty((2, self.annuity.size))
+        seeds[0] = annuity_b
+        seeds[1] = floating_b
         if par_rate_b is not None:
             legs.par_rates_b(self.annuity, self.par_rate, par_rate_b, seeds[1], seeds[0])
-        pay_b, index_b = np.zeros(self._pay_df.size), np.zeros(self._index_df.size)
-        fixed_df_b, floating_dfs_b = self._split(pay_b, index_b)
-        legs.annuities_b(book.fixed_offsets, book.accrual, seeds[0], fixed_df_b)
-        floating_dfs = self._split(self._pay_df, self._index_df)[1]
-        legs.floating_legs_b(book.floating_offsets, book.growth, *floating_dfs, seeds[1], *floating_dfs_b)
-        if book.spread_coupon is not None:
-            legs.annuities_b(book.floating_offsets, book.spread_coupon, seeds[1], floating_dfs_b[2])
-        pay_b *= self._pay_df
-        index_b *= self._index_df
-        self._discounting.log_discount_b(book.payments, pay_b, gradient, book.payment_owner)
-        self._projection.log_discount_b(book.projected, index_b, gradient, book.projected_owner)
+        rows = index_rows = self._discounting.blank_rows(book.points, book.rate.size)
+        if self._projection is not self._discounting:
+            index_rows = self._projection.blank_rows(book.points, book.rate.size)
+        swap_legs_b(book.periods, self._df, self._index_df, seeds[0], seeds[1], rows, index_rows)
+        self._discounting.add_rows(rows, gradient)
+        if index_rows is not rows:
+            self._projection.add_rows(index_rows, gradient)
 
 
 class Flows:

@@ -110,7 +110,8 @@ class Book:
     def checked_market(self, market: Market | None) -> Market:
         """`market` if the book can be valued on it, or the book's own."""
         market = self.market if market is None else market
-        checks.instance("market", market, Market)
+        if not isinstance(market, Market):
+            raise InputError(f"market must be a Market, not a {type(market).__name__}")
         if market.date != self.date:
             raise InputError(
                 f"the book is resolved on {self.date}, but the market is of {market.date}; read the book again"

@@ -130,6 +130,10 @@ class Instruments:
         self._fitters: dict[Node[Parametric], Fitter[Parametric]] = {}
         self._behind: dict[Node[Parametric], Indices] = {}
 
+    def quoted_values(self) -> Vector:
+        """The values that the quotes were read with."""
+        return np.fromiter((quote.value for quote in self.quotes), np.float64)
+
     def block(self, name: str) -> list[Quote]:
         """The quotes of a block."""
         return [self.quotes[i] for i in self.positions.get(name, ())]

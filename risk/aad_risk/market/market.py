@@ -35,7 +35,7 @@ class Market:
 
     def __init__(self, instruments: Instruments, values: Vector | None = None, notes: Sequence[str] = ()) -> None:
         self.instruments = instruments
-        self.values = np.array([quote.value for quote in instruments.quotes]) if values is None else values
+        self.values = instruments.quoted_values() if values is None else values
         self.values.flags.writeable = False
         self.notes = notes
         self._fits: dict[Node[Parametric], Fit[Parametric]] = {}

@@ -3,6 +3,7 @@ import itertools
 import numpy as np
 
 from aad_kernels.curves import curvature, interpolation, surface
+from aad_kernels.rates import swap_ladders
 from tests.kernels.pairs import Case, increasing, pair
 
 
@@ -53,3 +54,37 @@ def bilinear(random, shape):
     axes = {"rows": increasing(random, shape[0]), "columns": increasing(random, shape[1])}
     points = {"x": random.uniform(0, 5, 12), "y": random.uniform(0, 4, 12), "z": np.empty(12)}
     return Case(surface.bilinear, f_b, "values", "z", {**axes, **points, "values": random.normal(size=shape)})
+
+
+@pair(swap_ladders.swap_legs_b, variants=[False, True])
+def swap_legs_from_nodes(random, general):
+    """With `general`, the curves bend, and the periods have notionals and spreads."""
+    knots, times = np.r_[0, increasing(random, 4)], np.sort(random.uniform(0, 5, 7))
+    fixed, payment, start, end = random.integers(0, 7, (4, 6), np.uint32)
+    start[1], fixed[0] = end[0], payment[1]
+    accrual, growth, notional, spread = random.uniform(0.5, 1, (4, 6))
+    extras = notional[: 6 * general], spread[: 6 * general]
+    offsets = np.array([0, 2, 6]), np.array([0, 5, 6])
+    book = swap_ladders.BookPeriods(offsets[0], accrual, fixed, offsets[1], growth, *extras, payment, start, end)
+    left, weights = np.empty(7, np.int64), np.empty((7, 4 if general else 2))
+    interpolation.interpolation_weights(knots, 0.5, times, left, weights)
+
+    def discounts(values, bends):
+        logs = np.empty((2, 7))
+        for curve in range(2):
+            interpolation.interpolate(knots, values[curve], bends[curve], 0.5, False, times, logs[curve])
+        return np.exp(logs)
+
+    def f(values, bends, annuity, floating):
+        swap_ladders.swap_legs(book, *discounts(values, bends), annuity, floating)
+
+    def f_b(values, bends, annuity_b, floating_b, values_b, bends_b):
+        rows = [swap_ladders.Rows(left, weights, np.zeros((2, 5)), np.zeros((2, 8 * general))) for _ in range(2)]
+        swap_ladders.swap_legs_b(book, *discounts(values, bends), annuity_b, floating_b, *rows)
+        values_b += [each.values_b.sum(axis=0) for each in rows]
+        bends_b += np.reshape([each.curvature_b.sum(axis=0) for each in rows], bends.shape)
+
+    arguments = {"values": random.normal(size=(2, 5)), "bends": random.normal(size=(2, 4 * general, 2))}
+    return Case(
+        f, f_b, "values bends", "annuity floating", arguments | {"annuity": np.empty(2), "floating": np.empty(2)}
+    )

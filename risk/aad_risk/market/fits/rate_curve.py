@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from aad_calibration.curves import CurveQuotes, bootstrap, first_guess
+from aad_calibration.curves import CurveQuotes, bootstrap, last_payments, node_order
 from aad_calibration.fit import Fit
 from aad_kernels.arrays import Vector
 from aad_models.curves import Curves
@@ -41,7 +41,8 @@ class RateCurve(Fitter[Curves]):
         labels = [f"{quote.label} ({quote.source})" for quote in quotes]
         swaps = SwapColumns(*SwapLegs.joined(parts), rates, np.ones(rates.size), name, labels)
         self._quotes = CurveQuotes(swaps, name=name)
-        self.last_time = float(first_guess(self._quotes).times[-1])
+        nodes = last_payments(swaps)
+        self.last_time = float(nodes[node_order(name, nodes, labels)[-1]])
 
     @property
     def needs(self) -> tuple[Node[Curves], ...]:
