@@ -40,15 +40,17 @@ from aad_models.rates.short_rates import BlackDermanToy, BlackKarasinski, HoLee,
 from aad_models.rates.swap import Leg, Swap, SwapBook
 from aad_models.rates.swaption import Bermudan, Swaption, SwaptionBook
 from aad_models.rates.swaption_market import PiecewiseVols, SwaptionMarket, SwaptionVols, implied_vol
-from aad_models.regression.callables import CallableRangeAccrual, CancellableSwap, MaxCall
 from aad_models.regression.method import Regression
-from aad_models.regression.script import Scope, Script
+from aad_models.scripts.callables import CallableRangeAccrual, CancellableSwap, MaxCall
+from aad_models.scripts.notes import Autocall, Cliquet, Tarn
+from aad_models.scripts.scope import Scope, Script, ScriptedProduct
 from aad_models.sensitivities import Sensitivities
 from aad_models.simulation.correlation import Correlation
 from aad_models.simulation.diffusion import Diffusion
+from aad_models.simulation.paths import PathProduct, SimulatedModel
 from aad_models.simulation.pathwise import MonteCarlo
 from aad_models.simulation.portfolio import Portfolio
-from aad_models.valuation import Analytic, Result, greeks, price
+from aad_models.valuation import Analytic, ClosedForm, FormulaProduct, Method, Result, greeks, price
 
 __all__ = [
     "G2",
@@ -56,6 +58,7 @@ __all__ = [
     "AadWarning",
     "Analytic",
     "Asian",
+    "Autocall",
     "Barrier",
     "BasketOption",
     "Bermudan",
@@ -76,6 +79,8 @@ __all__ = [
     "CdsOptionMarket",
     "Cir",
     "CirIntensity",
+    "Cliquet",
+    "ClosedForm",
     "Collateral",
     "Correlation",
     "Credit",
@@ -88,6 +93,7 @@ __all__ = [
     "Dva",
     "Exposure",
     "FlatPricer",
+    "FormulaProduct",
     "FundingBenefit",
     "FundingCost",
     "GaussianCopula",
@@ -101,12 +107,14 @@ __all__ = [
     "LiborMarket",
     "LocalVol",
     "MaxCall",
+    "Method",
     "MonteCarlo",
     "MultiAsset",
     "NthToDefault",
     "NumericalError",
     "Option",
     "Parametric",
+    "PathProduct",
     "Pde",
     "PdeModel",
     "PdeProduct",
@@ -119,9 +127,11 @@ __all__ = [
     "Result",
     "Scope",
     "Script",
+    "ScriptedProduct",
     "Sensitivities",
     "ShortRate",
     "ShortRateModel",
+    "SimulatedModel",
     "StochasticCredit",
     "Swap",
     "SwapBook",
@@ -129,6 +139,7 @@ __all__ = [
     "SwaptionBook",
     "SwaptionMarket",
     "SwaptionVols",
+    "Tarn",
     "Vasicek",
     "ZeroCurve",
     "bump",

@@ -2,7 +2,7 @@
 
 import operator
 from collections.abc import Collection
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -12,6 +12,8 @@ from aad_models.errors import InputError
 # Limits, well above real use. They turn a slip of the keyboard into an error instead of an exhausted machine.
 MAX_YEARS = 200.0
 MAX_ELEMENTS = 500_000_000
+# The default of an array field that `__post_init__` works out from the others. It is None until then.
+DERIVED = cast(Vector, None)
 
 
 def array(name: str, values: Any, ndim: int, *, low: float = -np.inf, high: float = np.inf) -> Vector:

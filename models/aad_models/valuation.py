@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -36,22 +36,28 @@ class Result:
 class Method(ABC):
     """A way to value products. Each has one driver for all its models and products."""
 
+    # The Protocol of the products that it is for.
+    contract: ClassVar[type | None] = None
+
     @abstractmethod
-    def evaluate(self, model: Any, product: Any, blocks: dict[str, Block] | None) -> Result:
+    def evaluate(self, model: Parametric, product: object, blocks: dict[str, Block] | None) -> Result:
         """The value, and its sensitivities to `blocks` unless that is None."""
 
-    def pinned(self, model: Any, product: Any) -> "Method":
+    def pinned(self, model: Parametric, product: object) -> "Method":
         """This method with whatever it would choose from the model's parameters, such as a grid, held fixed."""
         return self
 
-    def _hook(self, product: Any, name: str) -> Any:
-        """The product's side of this method's contract."""
-        if not hasattr(product, name):
-            hooks = {"closed_form": "Analytic()", "claim": "Pde()", "payoff": "MonteCarlo()", "script": "Regression()"}
-            options = " or ".join(method for hook, method in hooks.items() if hasattr(product, hook))
-            advice = f"use {options}" if options else "it is not a product"
-            raise InputError(f"{type(self).__name__}() cannot value a {type(product).__name__}; {advice}")
-        return getattr(product, name)
+    def cannot_value(self, product: object) -> InputError:
+        """The error for a product that does not meet the contract. It names the methods whose contract it meets."""
+        methods = _descendants(Method.__subclasses__())
+        able = (method for method in methods if method.contract and isinstance(product, method.contract))
+        options = " or ".join(sorted({f"{method.__name__}()" for method in able}))
+        advice = f"use {options}" if options else "it is not a product"
+        return InputError(f"{type(self).__name__}() cannot value a {type(product).__name__}; {advice}")
+
+
+def _descendants(methods: list[type[Method]]) -> list[type[Method]]:
+    return [each for method in methods for each in (method, *_descendants(method.__subclasses__()))]
 
 
 class ClosedForm(NamedTuple):
@@ -62,12 +68,24 @@ class ClosedForm(NamedTuple):
     rows: Labels | None = None
 
 
+@runtime_checkable
+class FormulaProduct(Protocol):
+    """A product that `Analytic` can value."""
+
+    def closed_form(self, model: Parametric) -> ClosedForm:
+        """Its formula under `model`. It raises `InputError` for a model that has none."""
+
+
 @dataclass(frozen=True)
 class Analytic(Method):
     """The product's closed form under the model."""
 
-    def evaluate(self, model: Any, product: Any, blocks: dict[str, Block] | None) -> Result:
-        values, reverse, rows = self._hook(product, "closed_form")(model)
+    contract = FormulaProduct
+
+    def evaluate(self, model: Parametric, product: object, blocks: dict[str, Block] | None) -> Result:
+        if not isinstance(product, FormulaProduct):
+            raise self.cannot_value(product)
+        values, reverse, rows = product.closed_form(model)
         value = float(values[0]) if rows is None else values
         if blocks is None:
             return Result(value)
@@ -76,7 +94,7 @@ class Analytic(Method):
         return Result(value, 0.0, Sensitivities(blocks, gradient, rows))
 
 
-def blocks_of(model: Parametric, product: Any) -> dict[str, Block]:
+def blocks_of(model: Parametric, product: object) -> dict[str, Block]:
     """Every parameter of a valuation."""
     return merge_blocks(model.blocks(), product.blocks()) if isinstance(product, Parametric) else model.blocks()
 
@@ -91,7 +109,7 @@ def check_finite(result: Result) -> None:
             raise NumericalError(f"the {name} is not finite; check the size and units of the model's parameters")
 
 
-def _evaluate(model: Parametric, product: Any, method: Method | None, adjoint: bool) -> Result:
+def _evaluate(model: Parametric, product: object, method: Method | None, adjoint: bool) -> Result:
     method = Analytic() if method is None else method
     if not isinstance(model, Parametric):
         raise InputError(f"the first argument must be a curve or a model, not {checks.kind_of(model)}")
@@ -104,11 +122,11 @@ def _evaluate(model: Parametric, product: Any, method: Method | None, adjoint: b
     return result
 
 
-def price(model: Parametric, product: Any, method: Method | None = None) -> Result:
+def price(model: Parametric, product: object, method: Method | None = None) -> Result:
     """The value of `product` under `model`, by `method` or else in closed form."""
     return _evaluate(model, product, method, adjoint=False)
 
 
-def greeks(model: Parametric, product: Any, method: Method | None = None) -> Result:
+def greeks(model: Parametric, product: object, method: Method | None = None) -> Result:
     """The value, and its derivative to every parameter of the model from one adjoint sweep."""
     return _evaluate(model, product, method, adjoint=True)

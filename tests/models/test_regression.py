@@ -71,7 +71,12 @@ SMALL = Regression(500, seed=1, batches=2, splines=8, degree=2)
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize(
     "options",
-    [{}, {"estimator": "cash_flows"}, {"splines": 0, "euler": True, "antithetic": True}, {"control_variates": True}],
+    [
+        {"splines": None},
+        {"estimator": "cash_flows"},
+        {"estimator": "values", "splines": 0, "euler": True, "antithetic": True},
+        {"estimator": "values", "control_variates": True},
+    ],
 )
 def test_both_modes_equal_differences_of_the_whole_program(case, options):
     method = replace(SMALL, **options)
@@ -203,8 +208,8 @@ def test_tapeless_memory_grows_only_by_the_states():
 
     rows_held(2, True), rows_held(2, False)
     # Each date has a normal and a state; the rest is its operations' coefficients, whatever the number of paths.
-    assert (rows_held(60, True) - rows_held(20, True)) / 40 < 2.1
-    assert (rows_held(60, False) - rows_held(20, False)) / 40 > 6
+    assert (rows_held(24, True) - rows_held(12, True)) / 12 < 2.1
+    assert (rows_held(24, False) - rows_held(12, False)) / 12 > 6
 
 
 @pytest.mark.parametrize(

@@ -18,6 +18,8 @@ CASES = {
     "heston": "smiles.heston",
     "lsm": "rates.lsm",
     "lsm-tapeless": "rates.lsm_tapeless",
+    "lsm-hedged": "rates.lsm_hedged",
+    "autocall": "notes.autocall",
     "cva-forward": "cva.forward",
     "cva-regression": "cva.backward",
 }

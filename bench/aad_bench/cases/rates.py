@@ -1,8 +1,11 @@
 """The Bermudan swaption of Antonov, "Algorithmic differentiation for callable exotics"."""
 
+from collections.abc import Callable
+from dataclasses import replace
+
 import numpy as np
 
-from aad_bench.case import Case, Scale, case_of
+from aad_bench.case import Case, Peer, Scale, case_of
 from aad_bench.peers import peer
 from aad_models import Bermudan, DiscountCurve, HullWhite, Pde, Piecewise, Regression, Swap
 
@@ -26,11 +29,20 @@ def pde(scale: Scale) -> Case:
     return case_of(lambda: hull_white(scale.knots), bermudan(), method, 1e-6, **peers)
 
 
-def lsm(scale: Scale, tapeless: bool = False) -> Case:
-    method = Regression(10_000 * scale.size, batches=1, tapeless=tapeless, threads=scale.threads)
-    peers = {} if tapeless else {"JAX": peer("jax_regression", "bermudan")}
-    return case_of(lambda: hull_white(scale.knots), bermudan(scale.dates), method, 1e-10, **peers)
+def _regression(scale: Scale, method: Regression, **peers: Callable[[], Peer]) -> Case:
+    sized = replace(method, paths=10_000 * scale.size, batches=1, threads=scale.threads)
+    return case_of(lambda: hull_white(scale.knots), bermudan(scale.dates), sized, 1e-10, **peers)
+
+
+def lsm(scale: Scale) -> Case:
+    """By the paper's estimator, which the peer has too."""
+    return _regression(scale, Regression(estimator="values"), JAX=peer("jax_regression", "bermudan"))
 
 
 def lsm_tapeless(scale: Scale) -> Case:
-    return lsm(scale, tapeless=True)
+    return _regression(scale, Regression(estimator="values", tapeless=True))
+
+
+def lsm_hedged(scale: Scale) -> Case:
+    """By the default estimator."""
+    return _regression(scale, Regression())

@@ -40,8 +40,8 @@ _TABLE_7_DEVIATION = (
 
 
 def method(paths: int, seed: int = 0) -> Regression:
-    """One run on Sobol paths, with 20 basis functions."""
-    return Regression(paths, batches=1, sobol=True, seed=seed, control_variates=True)
+    """One run on Sobol paths, by the paper's estimator with 20 basis functions."""
+    return Regression(paths, batches=1, sobol=True, seed=seed, estimator="values", control_variates=True)
 
 
 def runs(paths: int, count: int = 25) -> Matrix:

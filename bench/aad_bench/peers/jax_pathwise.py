@@ -59,7 +59,7 @@ def basket() -> Peer:
     return sampled_peer(payoffs, 100_000 // block, 0.03, _PAIRS, case.SPOTS, case.ASSET_VOLS)
 
 
-def _step(x: Array) -> Array:
+def smooth_step(x: Array) -> Array:
     x = jnp.clip(x, -1.0, 1.0)
     return 0.5 + x * (0.75 - 0.25 * x * x)
 
@@ -86,10 +86,10 @@ def ntd() -> Peer:
         margins = (
             x * (1.0 - at_maturity**2 / 5.0) ** 0.5 + jax.scipy.special.ndtri(jnp.exp(-hazards.sum(axis=1)))[:, None]
         )
-        in_time = _step(-_second_least(margins) / at_maturity)
+        in_time = smooth_step(-_second_least(margins) / at_maturity)
         near = (1.0 - jnp.clip((times / second - 1.0) / between, -1.0, 1.0) ** 2) ** 2
         loss = in_time * ((1.0 - recoveries) @ near) / near.sum(axis=0)
-        paid, last = 0.25 * _step((second - dates[:-1, None]) / at_coupon), 0.25 * (1.0 - in_time)
+        paid, last = 0.25 * smooth_step((second - dates[:-1, None]) / at_coupon), 0.25 * (1.0 - in_time)
         capped, coupon_dfs = jnp.minimum(second, 5.0), jnp.exp(-rate * dates)
         accrued = capped - paid.sum(axis=0) - last
         return jnp.exp(-rate * capped) * (loss - 0.02 * accrued) - 0.02 * (

@@ -8,8 +8,8 @@ from aad_models.cva.model import CreditPaths
 from aad_models.cva.path_values import Parts
 from aad_models.errors import warn
 from aad_models.rates.g2 import G2
+from aad_models.regression.expectations import Expectations
 from aad_models.regression.method import Regression
-from aad_models.regression.writer import Expectations
 from aad_models.simulation.paths import Portfolios
 from aad_models.simulation.step_vols import decays
 

@@ -13,8 +13,8 @@ from aad_models.cva.path_values import Grid, PathValues, Views
 from aad_models.rates.swap import SAME_TIME
 from aad_models.rates.swap_book import Flows
 from aad_models.rates.swaption import Bermudan
+from aad_models.regression.expectations import Expectations
 from aad_models.regression.method import Regression
-from aad_models.regression.writer import Expectations
 from aad_models.simulation.paths import Portfolios
 from aad_models.simulation.program import Basis
 

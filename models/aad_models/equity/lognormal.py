@@ -107,24 +107,34 @@ class MultiAsset(Parametric):
             (range(self.spots.size),) if field == "spots" or self.ends is None else (range(self.spots.size), self.ends)
         )
 
+    @property
+    def _pieces(self) -> Piecewise:
+        return Piecewise.of(0.0) if self.ends is None else Piecewise(self.ends, self.ends)
+
+    def log_forwards(self, times: Vector) -> Matrix:
+        """The logarithms of the forward prices, as [time, asset]."""
+        forwards: Matrix = np.log(self.spots) - self.curve.discounting.log_discount(times)[:, None]
+        if self.dividends is not None:
+            forwards -= self._pieces.overlaps(times) @ self.dividends.reshape(self.spots.size, -1).T
+        return forwards
+
+    def log_forwards_b(self, times: Vector, seeds: Cube, gradient: Gradient) -> None:
+        """Adjoint of `log_forwards`, for each row of seeds."""
+        gradient["spots"] += seeds.sum(axis=1) / self.spots
+        self.curve.discounting.log_discount_b(times, -seeds.sum(axis=2), gradient)
+        if self.dividends is not None:
+            gradient["dividends"] -= (seeds.mT @ self._pieces.overlaps(times)).reshape(len(seeds), -1)
+
     def simulate(self, dates: Vector, method: "Sampled") -> Paths:
         # Steps end where the volatilities change, or the correlation over a step would not be the instantaneous one.
-        pieces = Piecewise.of(0.0) if self.ends is None else Piecewise(self.ends, self.ends)
-        times = lognormal_times(self, dates, method, pieces.ends[:-1])
-        curve = self.curve.discounting
-        elapsed = pieces.overlaps(times)
-        roots = np.sqrt(np.diff(elapsed, axis=0))
-        forwards = np.log(self.spots) - curve.log_discount(times)[:, None]
-        if self.dividends is not None:
-            forwards -= elapsed @ self.dividends.reshape(self.spots.size, -1).T
+        times = lognormal_times(self, dates, method, self._pieces.ends[:-1])
+        roots = np.sqrt(np.diff(self._pieces.overlaps(times), axis=0))
 
         def reverse(forwards_b: Cube, deviations_b: Cube, root_b: Cube, gradient: Gradient) -> None:
-            gradient["spots"] += forwards_b.sum(axis=1) / self.spots
-            curve.log_discount_b(times, -forwards_b.sum(axis=2), gradient)
+            self.log_forwards_b(times, forwards_b, gradient)
             gradient["vols"] += (deviations_b.mT @ roots).reshape(len(root_b), -1)
-            if self.dividends is not None:
-                gradient["dividends"] -= (forwards_b.mT @ elapsed).reshape(len(root_b), -1)
             self.correlation.root_b(root_b, gradient)
 
         deviations = roots @ self.vols.reshape(self.spots.size, -1).T
+        forwards = self.log_forwards(times)
         return lognormal_paths(self, method, times, forwards, deviations, self.correlation.root, reverse)

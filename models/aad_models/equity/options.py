@@ -2,7 +2,7 @@
 
 from dataclasses import KW_ONLY, dataclass
 from functools import cached_property
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
@@ -11,20 +11,24 @@ from aad_kernels.paths.shapes import STEP
 from aad_kernels.pde.events import ADD, EXERCISE, FLOOR, NONE
 from aad_kernels.rates.black import black, black_b
 from aad_models import checks
+from aad_models.equity.american import Extrapolated, dates_needed, held
 from aad_models.equity.claims import AssetClaim
 from aad_models.equity.heston import Heston
 from aad_models.equity.models import BlackScholes
 from aad_models.equity.survival import Survival
 from aad_models.equity.underlying import Underlying
 from aad_models.errors import InputError, warn
-from aad_models.parameters import Gradient, Piecewise
+from aad_models.parameters import Gradient, Parametric, Piecewise
 from aad_models.pde.claim import Timeline, events_from
 from aad_models.rates.swaption_market import deviations_at, deviations_at_b
-from aad_models.regression.script import Scope
+from aad_models.scripts.scope import Scope, ScriptedProduct
+from aad_models.scripts.values import Operand
 from aad_models.simulation.paths import Paths
 from aad_models.valuation import ClosedForm
 
 AMERICAN_DATES = 50
+# In years. On a shorter one the first of the crowded dates could not be told from today.
+_SHORTEST_AMERICAN = 5e-4
 # The widest default for a jump, as a fraction of its level: a wild price is too skewed for a tenth of its deviation.
 WIDEST_JUMP = 0.04
 # Today's price comes back from its logarithm within this fraction.
@@ -35,7 +39,7 @@ def only_asset(paths: Paths, dates: Vector) -> list[int]:
     """The rows of the price on `dates`, for a product on one asset."""
     if paths.assets != 1:
         raise InputError(f"this option is on one asset, but the model has {paths.assets}; use a BasketOption")
-    return paths.spots(dates[:, None], np.ones((dates.size, 1, 1))).tolist()  # type: ignore[no-any-return]
+    return [int(row) for row in paths.spots(dates[:, None], np.ones((dates.size, 1, 1)))]
 
 
 def beyond(
@@ -77,7 +81,7 @@ class Struck:
     def sign(self) -> float:
         return 1.0 if self.kind == "call" else -1.0
 
-    def dates(self, model: Any) -> Vector:
+    def dates(self, model: Parametric) -> Vector:
         return np.array([self.expiry])
 
 
@@ -114,29 +118,26 @@ class Option(Struck):
         times = self.exercise_times[::-1].copy()
         return Timeline(times, events_from([(EXERCISE, 0, 0, NONE, 0.0)] * times.size), np.ones(1))
 
-    def claim(self, model: Any) -> AssetClaim:
+    def claim(self, model: Parametric) -> AssetClaim:
         return AssetClaim(model, self._timeline, self.sign, self.strike, is_digital=False)
 
     def payoff(self, paths: Paths) -> int:
         if self.style != "european":
             raise InputError("MonteCarlo() cannot value early exercise; use Pde() or Regression()")
-        (spot,) = only_asset(paths, self.dates(None))
+        (spot,) = only_asset(paths, self.dates(paths.model))
         return paths.paid(paths.positive_part(spot, self.sign, self.strike, self.strike), self.expiry)
 
-    def script(self, scope: Scope) -> Any:
-        """An American can be exercised today, and on `AMERICAN_DATES` dates up to its expiry."""
-        dates = (
-            np.unique(np.linspace(0.0, self.expiry, AMERICAN_DATES + 1))
-            if self.style == "american"
-            else self.exercise_times
-        )
-        value: Any = 0.0
-        for date in dates[::-1].tolist():
-            gain = self.sign * (scope.spot(date) - self.strike)
-            value = scope.max(gain, scope.expect(value, date))
-        return value
+    def script(self, scope: Scope) -> Operand:
+        """The plain estimators exercise an American today, and on `AMERICAN_DATES` even dates up to its expiry."""
+        even = np.unique(np.linspace(0.0, self.expiry, AMERICAN_DATES + 1))
+        return held(scope, self.sign, self.strike, even if self.style == "american" else self.exercise_times)
 
-    def closed_form(self, model: Any) -> ClosedForm:
+    def on_dates(self, model: Parametric) -> ScriptedProduct:
+        if self.style != "american" or self.expiry < _SHORTEST_AMERICAN:
+            return self
+        return Extrapolated(self.sign, self.strike, self.expiry, dates_needed(model, self.sign, self.expiry))
+
+    def closed_form(self, model: Parametric) -> ClosedForm:
         """Black and Scholes's formula, on the variance to expiry; or Heston's."""
         if isinstance(model, Heston) and self.style == "european":
             return model.europeans(np.array([self.sign]), np.array([self.strike]), np.array([self.expiry]))
@@ -187,11 +188,11 @@ class Digital(Struck):
     def _timeline(self) -> Timeline:
         return Timeline(np.array([self.expiry]), events_from([(ADD, 0, 0, NONE, 0.0)]), np.ones(1))
 
-    def claim(self, model: Any) -> AssetClaim:
+    def claim(self, model: Parametric) -> AssetClaim:
         return AssetClaim(model, self._timeline, self.sign, self.strike, is_digital=True)
 
     def payoff(self, paths: Paths) -> int:
-        dates = self.dates(None)
+        dates = self.dates(paths.model)
         if self.smoothing is None and (survival := Survival.of(paths, dates, self.expiry, self.strike, -self.sign)):
             return paths.paid(survival.write(paths)[0], self.expiry)
         (spot,) = only_asset(paths, dates)

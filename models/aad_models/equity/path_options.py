@@ -1,8 +1,8 @@
 """Options on averages, on baskets and with barriers, for `MonteCarlo()`."""
 
 import functools
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, Literal
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Literal
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from aad_kernels.arrays import Vector
 from aad_models import checks
 from aad_models.equity.options import WIDEST_JUMP, Struck, beyond, only_asset
 from aad_models.equity.survival import Survival
+from aad_models.parameters import Parametric
 from aad_models.simulation.paths import Paths
 
 
@@ -24,35 +25,48 @@ class BasketOption(Struck):
         if self.weights is not None:
             checks.settle(self, weights=checks.array("weights", self.weights, 1))
 
-    def _payoff_on(self, paths: Paths, fixings: Vector) -> int:
+    def _payoff_on(self, paths: Paths, fixings: Vector, past: Vector) -> int:
         weights = np.full(paths.assets, 1.0 / paths.assets) if self.weights is None else self.weights
         checks.same_length(weights=weights, assets=range(paths.assets))
-        average = paths.spots(fixings[None], np.tile(weights / fixings.size, (1, fixings.size, 1)))
-        return paths.paid(paths.positive_part(int(average[0]), self.sign, self.strike, self.strike), self.expiry)
+        count = fixings.size + past.size
+        strike = self.strike - float(past.sum()) / count
+        if fixings.size:
+            coming = int(paths.spots(fixings[None], np.tile(weights / count, (1, fixings.size, 1)))[0])
+        else:
+            coming = paths.program.sum([])
+        return paths.paid(paths.positive_part(coming, self.sign, strike, self.strike), self.expiry)
 
     def payoff(self, paths: Paths) -> int:
-        return self._payoff_on(paths, np.array([self.expiry]))
+        return self._payoff_on(paths, np.array([self.expiry]), np.empty(0))
 
 
 @dataclass(frozen=True, eq=False)
 class Asian(BasketOption):
-    """The same on the arithmetic average over `fixings`: a list of times, or how many are evenly spaced to expiry."""
+    """The same on the arithmetic average over `fixings`: a list of times, or how many are evenly spaced to expiry.
+
+    `past_fixings` are the prices, or the weighted sums, that have been fixed already. Each counts as much as one to
+    come, and there may be none left to come.
+    """
 
     _: KW_ONLY
     fixings: Vector | int = 12
+    past_fixings: Vector = field(default_factory=lambda: np.empty(0))
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.settle(self, fixings=_observations("fixings", self.fixings, self.expiry))
+        past = checks.array("past_fixings", self.past_fixings, 1)
+        all_past = past.size and not (np.size(self.fixings) if checks.is_list(self.fixings) else self.fixings)
+        coming = np.empty(0) if all_past else _observations("fixings", self.fixings, self.expiry)
+        checks.settle(self, fixings=coming, past_fixings=past)
 
-    def dates(self, model: Any) -> Vector:
+    def dates(self, model: Parametric) -> Vector:
         return np.append(self.fixings, self.expiry)
 
     def payoff(self, paths: Paths) -> int:
-        return self._payoff_on(paths, np.asarray(self.fixings))
+        return self._payoff_on(paths, np.asarray(self.fixings), self.past_fixings)
 
 
-def _observations(name: str, given: Any, expiry: float) -> Vector:
+def _observations(name: str, given: Vector | int, expiry: float) -> Vector:
     if isinstance(given, int | np.integer):
         given = np.linspace(0.0, expiry, checks.count(name, given, 1, 100_000) + 1)[1:]
     return checks.increasing(name, given, high=expiry)
@@ -81,7 +95,7 @@ class Barrier(Struck):
             checks.settle(self, smoothing=checks.positive("smoothing", self.smoothing))
         checks.settle(self, monitoring=_observations("monitoring", self.monitoring, self.expiry))
 
-    def dates(self, model: Any) -> Vector:
+    def dates(self, model: Parametric) -> Vector:
         return np.append(self.monitoring, self.expiry)
 
     def _gain(self, paths: Paths, price: int) -> int:
@@ -96,7 +110,7 @@ class Barrier(Struck):
     def payoff(self, paths: Paths) -> int:
         program, dates = paths.program, np.asarray(self.monitoring)
         side = 1.0 if self.style.startswith("up") else -1.0
-        *prices, last = only_asset(paths, self.dates(None))
+        *prices, last = only_asset(paths, self.dates(paths.model))
         watched = list(zip(prices, dates.tolist(), strict=True))
         alive = european = self._gain(paths, last)
         later = dates[dates > 0.0]

@@ -13,7 +13,7 @@ from aad_models.credit.models import StochasticCredit
 from aad_models.errors import InputError, warn
 from aad_models.parameters import Block, Parametric, zero_gradient
 from aad_models.pde.backward import BackwardSweep
-from aad_models.pde.claim import Claim, Timeline
+from aad_models.pde.claim import Claim, PdeProduct, Timeline
 from aad_models.pde.extent import Extent
 from aad_models.pde.grid import Grid
 from aad_models.pde.model import PdeModel
@@ -69,6 +69,8 @@ class Pde(Method):
     boundary: Literal["linear", "values"] = "linear"
     induction: Literal["backward", "forward"] = "backward"
     checkpoint: bool = False
+
+    contract = PdeProduct
 
     def __post_init__(self) -> None:
         checks.flags(self, "checkpoint")
@@ -127,7 +129,9 @@ class Pde(Method):
 
     def claim_of(self, model: Parametric, product: object) -> tuple[PdeModel, Claim]:
         """The diffusion, which for a credit is its intensity, and the product's claim."""
-        claim: Claim = self._hook(product, "claim")(model)
+        if not isinstance(product, PdeProduct):
+            raise self.cannot_value(product)
+        claim = product.claim(model)
         return diffusion_of(model), claim
 
     def pinned(self, model: Parametric, product: object) -> "Pde":

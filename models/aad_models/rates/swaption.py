@@ -20,7 +20,7 @@ from aad_models.simulation.paths import Paths, Portfolios
 from aad_models.valuation import ClosedForm
 
 if TYPE_CHECKING:
-    from aad_models.regression.script import Scope
+    from aad_models.scripts.scope import Scope
 
 Position: TypeAlias = Literal["long", "short"]
 

@@ -57,6 +57,11 @@ class Projection:
         self._basis, self.kernels, self._count = basis, kernels, count
         self.gram, self.alpha = np.empty((2, basis.size, basis.size)), np.empty(basis.size)
         self.scaling = [standardise(x, count, own) for x, own in zip(rows[2:], u, strict=True)]
+        # The kernels' knots are fixed, so a state is shrunk to bring a wider reach within them.
+        self.shrinkage = splines.REACH / basis.reach
+        if self.shrinkage != 1.0:
+            u *= self.shrinkage
+            self.scaling = [(mean, scale * self.shrinkage) for mean, scale in self.scaling]
         kernels.fit(u, rows[1], rows[0], count, kernels.work, self.gram, self.alpha)
 
     def standardised(self, regressors: Sequence[Vector], u: Matrix) -> Matrix:
@@ -89,5 +94,7 @@ class Projection:
         kernels.fit_b(
             u, rows[1], rows[0], self._count, kernels.work, self.gram, self.alpha, alpha_b, u_b, rows_b[1], rows_b[0]
         )
+        if self.shrinkage != 1.0:
+            u /= self.shrinkage
         for i, (_, scale) in enumerate(self.scaling):
             standardise_b(u[i], scale, self._count, scratch[-1], u_b[i], rows_b[2 + i])

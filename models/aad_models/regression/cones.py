@@ -33,7 +33,7 @@ class Cones:
         for position in self.fits if self.linear else ():
             # Stepping back to the regression's own date first leaves the fewest states with seeds.
             earlier = self.cone(self._sources[slice(*bounds[position])][1:], last)
-            self.boundary[position] = 1 + max((row for row in earlier if row < last), default=program.given - 1)
+            self.boundary[position] = 1 + max((row for row in earlier if row < last), default=last - 1)
         for position, roots in events:
             kept: list[int] = []
             for row in self.cone(roots, self.boundary.setdefault(position, last)):

@@ -1,24 +1,50 @@
 """Monte Carlo with regression: one driver for every model and script."""
 
 import functools
-import math
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
-from typing import Any, Literal
+from typing import Literal, Protocol, runtime_checkable
 
 import numpy as np
 
 from aad_kernels.maths.lanes import padded
 from aad_models import checks
-from aad_models.errors import InputError
+from aad_models.errors import InputError, collected_warnings
+from aad_models.parameters import Block, Parametric
+from aad_models.regression.bias import FEWEST_BATCHES, check_bias
 from aad_models.regression.cones import Cones
+from aad_models.regression.estimators import CashFlows, FittedValues
+from aad_models.regression.functions import Functions
+from aad_models.regression.hedged import Hedged
 from aad_models.regression.spare import SpareMemory
 from aad_models.regression.sweep import Sweep
 from aad_models.regression.tapeless import Tapeless
-from aad_models.regression.writer import write_script
+from aad_models.scripts.reading import Outline
+from aad_models.scripts.scope import ScriptedProduct
+from aad_models.scripts.writer import Estimator, write_script
 from aad_models.simulation.code import Code
-from aad_models.simulation.method import Outcome, Sampled, Writer, write_payoff
+from aad_models.simulation.discounting import Discounting
+from aad_models.simulation.method import Outcome, Sampled, Statistics, Writer, write_payoff
+from aad_models.simulation.paths import PathProduct
 from aad_models.simulation.program import Basis
+from aad_models.valuation import Result
+
+_PLAIN = {"values": FittedValues, "cash_flows": CashFlows}
+_PLAIN_SPLINES = 20
+# The default estimator has no bias to speak of on half as many paths, so such a batch is split if it is too large.
+_FEWEST_TO_SPLIT = 40_000
+
+
+@runtime_checkable
+class ContinuousProduct(Protocol):
+    """A product that may be exercised at any time."""
+
+    def on_dates(self, model: Parametric) -> ScriptedProduct:
+        """A script that has its value, on dates that suit the `model`."""
+
+
+class _TooLarge(InputError):
+    """One batch would take too much memory."""
 
 
 @dataclass(frozen=True)
@@ -27,15 +53,20 @@ class Regression(Sampled):
 
     A regression mixes its paths, so errors come from `batches` independent runs of `paths` each. One gives none (NaN).
 
-    splines: how many cubic B-splines a regression on one state uses; below 4, it uses polynomials.
+    estimator: by default the flows are hedged before they are regressed. In one state the fitted values are passed
+        back, and in several they are `corrected` by each path's own flows, which that word asks for in any case.
+        `values` is the plain method of Antonov. `cash_flows` is that of Longstaff and Schwartz, whose Greeks hold
+        the exercise rule fixed.
+    splines: how many cubic B-splines a regression on one state uses; below 4, it uses polynomials. By default they
+        follow the paths, and are 20 for the plain estimators.
     degree: that of the polynomials on several states. They fit what splines leave: those are in the first regressor
-        that a script names, or else in its swap on that date, if it has one.
-    control_variates: take each step's normals out of its regression, by further fits. That halves the noise in
-        the Greeks.
+        that a script names, or else in its swap or its value of exercise on that date.
+    control_variates: hedge the regressions of the plain estimators too. That halves the noise in their Greeks.
     tapeless: carry derivatives back with the values. It stores no date's values, and serves every named value at once.
-    estimator: `values` passes fitted values back. `cash_flows` passes each path's own flows, as Longstaff and Schwartz
-        do, and its Greeks hold the exercise rule fixed.
-    fresh_paths: apply that rule to new paths, which gives a lower bound.
+        Corrected values depend on all the later dates of their path, so they take the tape all the same.
+    fresh_paths: apply the rule of `cash_flows` to new paths, which gives a lower bound.
+
+    With four batches or more, a better regression checks a script's result, and a warning reports any bias.
 
     The other settings are those of `MonteCarlo`. Threads share out the batches. The object keeps up to 256 MB a thread
     for its next run.
@@ -43,50 +74,102 @@ class Regression(Sampled):
 
     _: KW_ONLY
     batches: int = 8
-    splines: int = 20
+    splines: int | None = None
     degree: int = 3
     control_variates: bool = False
     tapeless: bool = False
-    estimator: Literal["values", "cash_flows"] = "values"
+    estimator: Literal["corrected", "values", "cash_flows"] | None = None
     fresh_paths: bool = False
+    # Set on the copy that checks a result.
+    _richer: bool = field(default=False, init=False, repr=False, compare=False)
     _spare: SpareMemory = field(default_factory=SpareMemory, init=False, repr=False, compare=False)
+
+    contract = ScriptedProduct
 
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.flags(self, "control_variates", "tapeless", "fresh_paths")
-        checks.choice("estimator", self.estimator, ["values", "cash_flows"])
-        checks.settle(
-            self,
-            splines=checks.count("splines", self.splines, 0, 500),
-            degree=checks.count("degree", self.degree, 0, 12),
-        )
+        checks.settle(self, degree=checks.count("degree", self.degree, 0, 12))
+        if self.estimator is not None:
+            checks.choice("estimator", self.estimator, ["corrected", *_PLAIN])
+        if self.splines is not None:
+            checks.settle(self, splines=checks.count("splines", self.splines, 0, 500))
         if self.fresh_paths and self.estimator != "cash_flows":
             raise InputError('fresh paths are for an exercise rule, so they need estimator="cash_flows"')
 
+    @property
+    def functions(self) -> Functions:
+        """Those of a plain regression."""
+        return Functions(self.paths, _PLAIN_SPLINES if self.splines is None else self.splines, self.degree)
+
     def basis_for(self, states: int) -> Basis:
-        """The functions for a regression on so many states. Few paths get fewer: 50 to a spline, 10 to a monomial."""
-        if states == 1 and (splines := min(self.splines, self.paths // 50)) >= 4:
-            return Basis(splines)
-        affordable = (d for d in range(self.degree, 0, -1) if 10 * math.comb(states + d, d) <= self.paths)
-        return Basis.polynomials(states, next(affordable, 0))
+        """The functions for a plain regression on so many states."""
+        return self.functions.basis_for(states)
+
+    def _estimator(self, discounting: Discounting, outline: Outline) -> Estimator:
+        if self.estimator in _PLAIN:
+            return _PLAIN[self.estimator](discounting, outline)
+        functions = Functions.following(self.paths, self.degree) if self.splines is None else self.functions
+        return Hedged(functions._replace(richer=self._richer), self.estimator == "corrected", discounting, outline)
 
     def batch_sizes(self) -> list[int]:
         return [self.paths] * self.batches
 
-    def writer(self, model: Any, product: Any) -> Writer:
-        if hasattr(product, "payoff") and not hasattr(product, "script"):
+    def writer(self, model: Parametric, product: object) -> Writer:
+        if isinstance(product, ContinuousProduct) and self.estimator not in _PLAIN:
+            product = product.on_dates(model if self.pinned_model is None else self.pinned_model)
+        if isinstance(product, ScriptedProduct):
+            return functools.partial(write_script, model, product, self.varied(client=None, progress=None)._estimator)
+        if isinstance(product, PathProduct):
             return functools.partial(write_payoff, model, product)
-        return functools.partial(write_script, model, self._hook(product, "script"))
+        raise self.cannot_value(product)
+
+    def evaluate(self, model: Parametric, product: object, blocks: dict[str, Block] | None) -> Result:
+        try:
+            statistics = self.run(self.writer(model, product), blocks)
+        except _TooLarge:
+            if self.estimator in _PLAIN or not isinstance(product, ScriptedProduct) or self.paths < _FEWEST_TO_SPLIT:
+                raise
+            halved = self.varied(paths=2 * -(-self.paths // 4), batches=2 * self.batches)
+            return halved.evaluate(model, product, blocks)
+        # Bumps need no check of their own, and fresh paths are meant to give a bound.
+        checked = self.batches >= FEWEST_BATCHES and self.pinned_model is None and not self.fresh_paths
+        if checked and statistics.regressed and isinstance(product, ScriptedProduct):
+            self._check(statistics, model, product, blocks)
+        return statistics.result
+
+    def _check(
+        self, statistics: Statistics, model: Parametric, product: object, blocks: dict[str, Block] | None
+    ) -> None:
+        result = screened = statistics.result
+        if paired := self.estimator not in _PLAIN:
+            settings: dict[str, object] = {"_richer": True}
+            screened, blocks = Result(statistics.first_batch, result.stderr), None
+            advice = "with more functions; use more paths, a higher `degree`, or better regressors with `on`"
+        else:
+            settings = {"estimator": None, "splines": None, "tapeless": False}
+            advice = "by the default estimator; leave out `estimator`"
+
+        def better(every_batch: bool) -> Result:
+            batches = self.batches if every_batch else 1
+            method = self.varied(**settings, batches=batches, progress=None, pinned_model=model)
+            with collected_warnings():
+                return method.evaluate(model, product, blocks)
+
+        check_bias(result, screened, better, paired, advice)
 
     def runner(self, code: Code, differentiated: int, samples: int) -> Callable[[int, Callable[[int], None]], Outcome]:
         if self.fresh_paths and differentiated and code.active[list(code.program.fits)].any():
             raise InputError("on fresh paths, a script may use expectations only to add up flows and to decide")
-        cones = Cones(code, differentiated) if self.tapeless and differentiated else None
+        tapeless = self.tapeless and differentiated and not code.program.looks_far_ahead
+        cones = Cones(code, differentiated) if tapeless else None
         layout = code.layout(bool(differentiated) and not cones, kept_until=cones.kept_until if cones else None)
 
-        checks.affordable(
-            "the regression", (layout.rows + layout.rows_b) * self.paths, "use fewer paths in more batches"
-        )
+        if (numbers := (layout.rows + layout.rows_b) * self.paths) > checks.MAX_ELEMENTS:
+            raise _TooLarge(
+                f"the regression needs {numbers:,} numbers in memory, over the limit of {checks.MAX_ELEMENTS:,}; "
+                "use fewer paths in more batches"
+            )
 
         def run(batch: int, advance: Callable[[int], None]) -> Outcome:
             with self._spare.rows(1 + layout.rows + layout.rows_b, padded(self.paths)) as memory:

@@ -89,7 +89,8 @@ class Tapeless:
                 self._derivatives[row] = self._regression(position)
             if row in cones.outputs:
                 adjoints[outputs == row] = np.append(self._output(row, position), 0.0)[self._column]
-            self._derivatives = {r: d for r, d in self._derivatives.items() if cones.needed_until.get(r, 0) > position}
+            for fit in [fit for fit in self._derivatives if cones.needed_until.get(fit, 0) <= position]:
+                del self._derivatives[fit], self._sweep.projections[cones.position[fit]]
 
     def _output(self, row: int, position: int) -> Matrix:
         total = _Sums()
@@ -266,6 +267,8 @@ class Tapeless:
             lambda state: weights(seeds[state]),
             totals,
         )
+        # A shrunk state counts twice in the derivative of its deviation.
+        transform[:, size + 1 :: 2] /= projection.shrinkage**2
         # G⁻¹ = L⁻ᵀ L⁻¹ is never formed: with nearly collinear functions its rounding would swamp the result.
         root, half = projection.gram[1], np.eye(len(transform))
         kept = root.diagonal() != 0.0

@@ -13,13 +13,13 @@ import numpy as np
 from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_models import checks
 from aad_models.errors import InputError, collected_warnings
-from aad_models.parameters import Block, Gradient, zero_gradient
-from aad_models.remote import mapped, worker_count
+from aad_models.parameters import Block, Gradient, Parametric, zero_gradient
+from aad_models.remote import Client, mapped, worker_count
 from aad_models.sensitivities import Sensitivities
 from aad_models.simulation.batches import Progress, error_of, mean_and_deviations, run_batches
 from aad_models.simulation.code import Code
 from aad_models.simulation.jumps import measured_widths, pilot_paths
-from aad_models.simulation.paths import Paths
+from aad_models.simulation.paths import PathProduct, Paths, SimulatedModel
 from aad_models.simulation.program import Program
 from aad_models.simulation.sampling import philox_draws, sobol_draws
 from aad_models.valuation import Method, Result
@@ -45,7 +45,7 @@ class Outputs(NamedTuple):
 Writer: TypeAlias = Callable[["Sampled"], Outputs]
 
 
-def write_payoff(model: Any, product: Any, method: "Sampled") -> Outputs:
+def write_payoff(model: Parametric, product: PathProduct, method: "Sampled") -> Outputs:
     """The program of a product that writes its own payoff."""
     paths = method.simulate(model, product.dates(model))
     return Outputs(paths.program, [product.payoff(paths)])
@@ -61,12 +61,17 @@ class Outcome(NamedTuple):
 
 
 class Statistics(NamedTuple):
-    """The `result`, and for the watched rows their means, errors and `samples` [row, path]."""
+    """The `result`, and for the watched rows their means, errors and `samples` [row, path].
+
+    The value of the `first_batch` alone, and whether the program `regressed`, serve a check of the result.
+    """
 
     result: Result
     means: Vector
     errors: Vector
     samples: Matrix
+    first_batch: float
+    regressed: bool
 
 
 @dataclass(frozen=True)
@@ -84,9 +89,9 @@ class Sampled(Method):
     smoothing: float = 0.0
     threads: int = 1
     progress: Progress | None = field(default=None, compare=False)
-    client: Any = field(default=None, compare=False)
+    client: Client | None = field(default=None, compare=False)
     # The model whose parameters choose the default steps, where that is not the one being valued.
-    pinned_model: object = field(default=None, init=False, repr=False, compare=False)
+    pinned_model: Parametric | None = field(default=None, init=False, repr=False, compare=False)
     # The widths that were measured for its jumps.
     pinned_widths: Vector | None = field(default=None, init=False, repr=False, compare=False)
 
@@ -110,7 +115,7 @@ class Sampled(Method):
         """How many paths each batch has."""
 
     @abstractmethod
-    def writer(self, model: Any, product: Any) -> Writer:
+    def writer(self, model: Parametric, product: object) -> Writer:
         """What writes the program of this valuation."""
 
     @abstractmethod
@@ -123,7 +128,7 @@ class Sampled(Method):
         checks.settle(varied, **settings)
         return varied
 
-    def pinned(self, model: object, product: object) -> Self:
+    def pinned(self, model: Parametric, product: object) -> Self:
         with collected_warnings(), np.errstate(all="ignore"):
             program = self.writer(model, product)(self).program
             widths = self.jump_widths(program)
@@ -142,14 +147,14 @@ class Sampled(Method):
         run = pilot.runner(Code(program, [distances[0], *distances], 0), 0, count)
         return measured_widths(program.jumps, run(0, lambda _: None).samples)
 
-    def evaluate(self, model: Any, product: Any, blocks: dict[str, Block] | None) -> Result:
+    def evaluate(self, model: Parametric, product: object, blocks: dict[str, Block] | None) -> Result:
         return self.run(self.writer(model, product), blocks).result
 
-    def simulate(self, model: Any, dates: Vector) -> Paths:
+    def simulate(self, model: Parametric, dates: Vector) -> Paths:
         """The model's paths through `dates`."""
-        if not hasattr(model, "simulate"):
+        if not isinstance(model, SimulatedModel):
             raise InputError(f"{type(self).__name__}() cannot simulate a {type(model).__name__}")
-        paths: Paths = model.simulate(np.unique(np.append(dates, 0.0)), self)
+        paths = model.simulate(np.unique(np.append(dates, 0.0)), self)
         paths.program.states_end = paths.program.size
         return paths
 
@@ -242,4 +247,5 @@ class _Job:
             replace(result, named=dict(zip(self._names, others, strict=True))),
             np.hstack([outcome.samples for outcome in outcomes]),
         )
-        return Statistics(result, means[self._valued :], errors[self._valued :], samples)
+        first_batch, regressed = float(outcomes[0].sums[0] / sizes[0]), bool(self._code.program.fits)
+        return Statistics(result, means[self._valued :], errors[self._valued :], samples, first_batch, regressed)

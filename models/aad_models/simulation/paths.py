@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_kernels.paths.shapes import POSITIVE, ROUNDED
 from aad_models.curves import Curve, curves_of
 from aad_models.errors import InputError
-from aad_models.parameters import Gradient
+from aad_models.parameters import Gradient, Parametric
 from aad_models.simulation.program import Adjoints, Program
 
 if TYPE_CHECKING:
@@ -118,3 +118,22 @@ class Paths:
     def paid(self, row: int, date: float) -> int:
         """`row`, paid on `date`, in today's money."""
         return self.program.product(row, int(self.deflators(np.array([date]))[0]))
+
+
+@runtime_checkable
+class SimulatedModel(Protocol):
+    """A model that `MonteCarlo()` and `Regression()` can run."""
+
+    def simulate(self, dates: Vector, method: "Sampled") -> Paths:
+        """Its paths through `dates`, which start with today."""
+
+
+@runtime_checkable
+class PathProduct(Protocol):
+    """A product that writes its own payoff, path by path."""
+
+    def dates(self, model: Parametric) -> Vector:
+        """The times at which it looks at the paths."""
+
+    def payoff(self, paths: Paths) -> int:
+        """The row of all that it pays, in today's money."""

@@ -4,14 +4,17 @@ import functools
 import itertools
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
 
 from aad_kernels.maths.lane_type import LANES
 from aad_models import checks
 from aad_models.errors import InputError
+from aad_models.parameters import Parametric
+from aad_models.scripts.scope import ScriptedProduct
+from aad_models.scripts.writer import write_script
 from aad_models.simulation.code import Code
 from aad_models.simulation.kernel_source import KernelSource
 from aad_models.simulation.method import Outcome, Sampled, Writer, write_payoff
+from aad_models.simulation.paths import PathProduct
 from aad_models.simulation.tiles import ScreenedTiles, Tiles
 
 
@@ -36,6 +39,8 @@ class MonteCarlo(Sampled):
     _: KW_ONLY
     tangent: bool = False
 
+    contract = PathProduct
+
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.flags(self, "tangent")
@@ -47,9 +52,12 @@ class MonteCarlo(Sampled):
         ends = [min(-(-self.paths // unit) * k // count * unit, self.paths) for k in range(count + 1)]
         return [end - start for start, end in itertools.pairwise(ends)]
 
-    def writer(self, model: Any, product: Any) -> Writer:
-        self._hook(product, "payoff")
-        return functools.partial(write_payoff, model, product)
+    def writer(self, model: Parametric, product: object) -> Writer:
+        if isinstance(product, PathProduct):
+            return functools.partial(write_payoff, model, product)
+        if isinstance(product, ScriptedProduct):
+            return functools.partial(write_script, model, product, None)
+        raise self.cannot_value(product)
 
     def runner(self, code: Code, differentiated: int, samples: int) -> Callable[[int, Callable[[int], None]], Outcome]:
         if self.tangent and not isinstance(code.program.source, KernelSource):

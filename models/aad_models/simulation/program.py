@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from aad_kernels.arrays import Cube, Indices, Matrix, Vector
 from aad_kernels.paths.operations import FIT, LINEAR, MULTIPLY
 from aad_kernels.paths.shapes import INDICATOR, STEP
+from aad_kernels.regression.splines import REACH
 from aad_models import checks
 from aad_models.parameters import Gradient
 
@@ -57,11 +58,15 @@ class Source(ABC):
 
 
 class Basis(NamedTuple):
-    """`size` cubic B-splines in one state or, with a `degree`, every monomial up to it in `states` states."""
+    """`size` cubic B-splines in one state or, with a `degree`, every monomial up to it in `states` states.
+
+    The splines' knots are even over ± `reach` deviations of the state.
+    """
 
     size: int
     states: int = 1
     degree: int | None = None
+    reach: float = REACH
 
     @staticmethod
     def polynomials(states: int, degree: int) -> "Basis":
@@ -124,6 +129,8 @@ class Program:
         # terms).
         self.singles: list[tuple[int, int, int, list[tuple[int, float]]]] = []
         self.fits: dict[int, Basis] = {}
+        # Whether a fit's target depends on every later date of its path, and not only on the next fits.
+        self.looks_far_ahead = False
         self.jumps: list[Jump] = []
         # Rows before this one are the model's states.
         self.states_end = self.size

@@ -1,0 +1,63 @@
+"""How many functions a regression gets. More follow a value better, and fit more of the paths' noise."""
+
+import math
+from statistics import NormalDist
+from typing import NamedTuple
+
+from aad_kernels.regression.splines import REACH
+from aad_models.simulation.program import Basis
+
+_PATHS_PER_SPLINE, _PATHS_PER_MONOMIAL = 50, 10
+_FEWEST_SPLINES, _MOST_SPLINES = 4, 64
+_PATHS_BEYOND_THE_KNOTS = 5
+# A hedge that is fitted to its own paths lowers the value by about its functions over the paths. So it gets few.
+_PATHS_PER_SLOPE, _MOST_SLOPES = 150, 110
+_SLOPE_SPLINES, _SLOPE_DEGREE = 10, 3
+# The largest basis with which a smaller one is compared.
+_MOST_RICHER = 130
+
+
+def _monomials(states: int, degree: int) -> int:
+    return math.comb(states + degree, degree)
+
+
+def _highest_degree(states: int, degree: int, most: float) -> int:
+    return next((lower for lower in range(degree, 0, -1) if _monomials(states, lower) <= most), 0)
+
+
+class Functions(NamedTuple):
+    """`splines` over ± `reach` deviations in one state, and polynomials of `degree` in several, on so many `paths`.
+
+    `richer` ones are for a check of the others.
+    """
+
+    paths: int
+    splines: int
+    degree: int
+    reach: float = REACH
+    richer: bool = False
+
+    @staticmethod
+    def following(paths: int, degree: int) -> "Functions":
+        """Splines that grow with the paths, 32 for 10,000, and whose knots cover all but a few of them.
+
+        Their error then falls with the noise, and they follow an option that only the farthest paths exercise.
+        """
+        splines = min(round(32 * (paths / 10_000) ** (1 / 6)), _MOST_SPLINES)
+        beyond = min(_PATHS_BEYOND_THE_KNOTS / paths, 0.5)
+        return Functions(paths, splines, degree, max(-NormalDist().inv_cdf(beyond), REACH))
+
+    def basis_for(self, states: int) -> Basis:
+        """Those for a value of so many states. Few paths get fewer."""
+        splines = min(self.splines * (1 + self.richer), self.paths // _PATHS_PER_SPLINE)
+        if states == 1 and splines >= _FEWEST_SPLINES:
+            return Basis(splines, reach=self.reach)
+        degree = max(self.degree, _highest_degree(states, self.degree + 2 * self.richer, _MOST_RICHER))
+        return Basis.polynomials(states, _highest_degree(states, degree, self.paths / _PATHS_PER_MONOMIAL))
+
+    def slope_basis(self, states: int, factors: int) -> Basis | None:
+        """Those for a value's slope to each of the `factors`; None if the paths are too few for any."""
+        most = min(self.paths / _PATHS_PER_SLOPE * (1 + self.richer), _MOST_SLOPES) / factors
+        if states == 1 and most >= _FEWEST_SPLINES:
+            return Basis(int(min(most, _SLOPE_SPLINES * (1 + self.richer))), reach=0.5 * (REACH + self.reach))
+        return Basis.polynomials(states, _highest_degree(states, _SLOPE_DEGREE, most)) if most >= 1 else None

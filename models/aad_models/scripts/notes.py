@@ -1,0 +1,132 @@
+"""Structured notes. Each is a short script that runs forward, so `MonteCarlo()` values it with no regression.
+
+Their terms have sensitivities of their own, so the coupon that gives a price is a Newton step away.
+"""
+
+from dataclasses import KW_ONLY, dataclass
+
+from aad_kernels.arrays import Vector
+from aad_models import checks
+from aad_models.errors import InputError
+from aad_models.parameters import Parametric
+from aad_models.rates.swap import Leg
+from aad_models.scripts.scope import Scope
+from aad_models.scripts.values import Operand
+
+
+@dataclass(frozen=True, eq=False)
+class Autocall(Parametric):
+    """A note on the worst performance of the first assets: their prices over their `initial` ones.
+
+    On the first of the `dates` (years) on which that is above `trigger`, it repays the `notional` with one `coupon`
+    for each date so far. If that never happens it repays the notional on the last date, times the performance if that
+    is below `protection`. All three are fractions, such as 1, 0.02 and 0.7.
+    """
+
+    initial: Vector
+    dates: Vector
+    coupon: float
+    trigger: float = 1.0
+    protection: float = 0.7
+    _: KW_ONLY
+    notional: float = 1.0
+
+    differentiable = ("coupon", "trigger", "protection")
+
+    def __post_init__(self) -> None:
+        initial = checks.array("initial", self.initial, 1)
+        checks.positive("each initial price", initial.min() if initial.size else 0.0)
+        checks.settle(self, initial=initial, dates=checks.increasing("dates", self.dates))
+        checks.settle(self, **{name: checks.number(name, getattr(self, name)) for name in self.differentiable})
+        checks.settle(self, notional=checks.positive("notional", self.notional))
+
+    def script(self, scope: Scope) -> Operand:
+        coupon, trigger, protection = map(scope.term, self.differentiable)
+        alive: Operand = 1.0
+        value: Operand = 0.0
+        for count, date in enumerate(self.dates.tolist(), start=1):
+            prices = scope.spots(date, self.initial.size)
+            worst = scope.min(*(price / initial for price, initial in zip(prices, self.initial.tolist(), strict=True)))
+            alive = scope.carry(alive, date)
+            redeemed = alive * scope.step(worst - trigger)
+            alive -= redeemed
+            value += scope.expect(redeemed * (1.0 + count * coupon), 0.0)
+        value += scope.expect(alive * scope.where(worst - protection, 1.0, worst), 0.0)
+        return self.notional * value
+
+
+@dataclass(frozen=True, eq=False)
+class Tarn(Parametric):
+    """A target redemption note. Over each period of `leg` it pays the rate (`strike` - `gearing` · index)⁺.
+
+    The index is the period's own simple rate, seen at its start. The `notional` is repaid with the coupon that brings
+    their sum to `target`, and that coupon is cut to fit; or else it is repaid with the last. Rates are decimals.
+    """
+
+    leg: Leg
+    strike: float
+    target: float
+    gearing: float = 1.0
+    _: KW_ONLY
+    notional: float = 1.0
+
+    differentiable = ("strike", "target", "gearing")
+
+    def __post_init__(self) -> None:
+        checks.instance("leg", self.leg, Leg)
+        checks.time("the start of the leg", self.leg.start[0])
+        checks.increasing("the starts of the leg", self.leg.start)
+        checks.settle(self, **{name: checks.number(name, getattr(self, name)) for name in ("strike", "gearing")})
+        checks.settle(self, **{name: checks.positive(name, getattr(self, name)) for name in ("target", "notional")})
+
+    def script(self, scope: Scope) -> Operand:
+        strike, target, gearing = map(scope.term, self.differentiable)
+        # The sum of the coupons before any is cut. The note is alive while that is short of the target.
+        total: Operand = 0.0
+        alive: Operand = 1.0
+        value: Operand = 0.0
+        for start, end, payment, accrual in zip(
+            self.leg.start, self.leg.end, self.leg.payment, self.leg.accrual, strict=True
+        ):
+            index = (1.0 / scope.bond(start, end) - 1.0) / accrual
+            before = scope.carry(total, start)
+            total = before + scope.max(strike - gearing * index, 0.0) * accrual
+            coupon = scope.min(total, target) - scope.min(before, target)
+            left = scope.step(target - total) if start < self.leg.start[-1] else 0.0
+            value += scope.expect((coupon + scope.carry(alive, start) - left) * scope.bond(start, payment), 0.0)
+            alive = left
+        return self.notional * value
+
+
+@dataclass(frozen=True, eq=False)
+class Cliquet(Parametric):
+    """Pays on the last of the `resets` (years) the sum of the asset's returns from each reset to the next.
+
+    Each return is held between `floor` and `cap`, and their sum is at least `total_floor`. The sum is paid on the
+    `notional`.
+    """
+
+    resets: Vector
+    floor: float
+    cap: float
+    total_floor: float = 0.0
+    _: KW_ONLY
+    notional: float = 1.0
+
+    differentiable = ("floor", "cap", "total_floor")
+
+    def __post_init__(self) -> None:
+        checks.settle(self, resets=checks.increasing("resets", self.resets))
+        if self.resets.size < 2:
+            raise InputError("a cliquet needs two resets or more, since its first return starts at the first")
+        checks.settle(self, **{name: checks.number(name, getattr(self, name)) for name in self.differentiable})
+        checks.increasing("the floor and the cap", [self.floor, self.cap], low=-1e300, high=1e300)
+        checks.settle(self, notional=checks.positive("notional", self.notional))
+
+    def script(self, scope: Scope) -> Operand:
+        floor, cap, total_floor = map(scope.term, self.differentiable)
+        total: Operand = 0.0
+        for start, end in zip(self.resets[:-1], self.resets[1:], strict=True):
+            growth = scope.spot(end) / scope.carry(scope.spot(start), end) - 1.0
+            total = scope.carry(total, end) + scope.min(scope.max(growth, floor), cap)
+        return self.notional * scope.max(total, total_floor)

@@ -1,0 +1,85 @@
+"""The rows of what a script observes. Those of a kind are set up together, which is far quicker than one by one."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from aad_kernels.arrays import Indices, Vector
+from aad_models import checks
+from aad_models.errors import InputError
+from aad_models.parameters import Gradient
+from aad_models.rates.swap import Leg, Swap
+from aad_models.rates.swaption import Bermudan
+from aad_models.scripts.scope import Scope
+from aad_models.scripts.values import Annuity, BondPrice, SpotPrice, SwapValue, TermValue
+from aad_models.simulation.paths import Paths, Portfolios
+from aad_models.simulation.prices import PricePaths
+from aad_models.simulation.program import Adjoints
+
+
+def _bonds(paths: Paths, dates: Vector, maturities: list[float]) -> Indices:
+    ones = np.ones(dates.size, np.int64)
+    return paths.values(Portfolios(dates, ones, np.array(maturities), np.ones(dates.size)))
+
+
+def _annuities(paths: Paths, dates: Vector, legs: list[Leg]) -> Indices:
+    sizes = np.array([leg.payment.size for leg in legs])
+    payments = np.concatenate([leg.payment for leg in legs])
+    return paths.values(Portfolios(dates, sizes, payments, np.concatenate([leg.accrual for leg in legs])))
+
+
+def _spots(paths: Paths, dates: Vector, assets: list[int | None]) -> Indices:
+    if paths.assets > 1 and None in assets:
+        raise InputError(f"this product is on one asset, but the model has {paths.assets}")
+    columns = [checks.count("asset", asset or 0, 0, paths.assets - 1) for asset in assets]
+    distinct, which = np.unique(np.column_stack([dates, columns]), axis=0, return_inverse=True)
+    weights = np.eye(paths.assets)[distinct[:, 1].astype(np.int64)]
+    return paths.spots(distinct[:, :1], weights[:, None])[which.ravel()]
+
+
+def _swap_values(paths: Paths, dates: Vector, swap: Swap) -> Indices:
+    distinct, which = np.unique(dates, return_inverse=True)
+    return Bermudan(swap, distinct).exercise_values(paths)[which]
+
+
+def _term(paths: Paths, name: str, values: Vector) -> Indices:
+    def reverse(adjoints: Adjoints, gradient: Gradient) -> None:
+        gradient[name] += adjoints.bias
+
+    return paths.program.linear(np.empty((values.size, 0), np.int64), 0.0, values.ravel(), reverse, lazy=True)
+
+
+def observed_rows(paths: Paths, scope: Scope) -> dict[int, int]:
+    """The row of each value that the model or the product supplies, by the value's index."""
+    bonds: dict[int, float] = {}
+    annuities: dict[int, Leg] = {}
+    spots: dict[int, int | None] = {}
+    swaps: dict[Swap, list[int]] = defaultdict(list)
+    terms = {name: _term(paths, name, block.values).tolist() for name, block in scope.terms.items()}
+    rows: dict[int, int] = {}
+    for value in scope.values:
+        match value.operation:
+            case BondPrice(maturity):
+                bonds[value.index] = maturity
+            case Annuity(leg):
+                annuities[value.index] = leg
+            case SpotPrice(asset, of_many):
+                if of_many and isinstance(paths, PricePaths):
+                    paths.check_all_are_prices()
+                spots[value.index] = asset
+            case SwapValue(swap):
+                swaps[swap].append(value.index)
+            case TermValue(name, entry):
+                rows[value.index] = terms[name][entry]
+
+    dates = np.array([value.date or 0.0 for value in scope.values])
+    if bonds:
+        rows.update(zip(bonds, _bonds(paths, dates[list(bonds)], list(bonds.values())).tolist(), strict=True))
+    if annuities:
+        found = _annuities(paths, dates[list(annuities)], list(annuities.values()))
+        rows.update(zip(annuities, found.tolist(), strict=True))
+    if spots:
+        rows.update(zip(spots, _spots(paths, dates[list(spots)], list(spots.values())).tolist(), strict=True))
+    for swap, indices in swaps.items():
+        rows.update(zip(indices, _swap_values(paths, dates[indices], swap).tolist(), strict=True))
+    return rows

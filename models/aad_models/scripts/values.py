@@ -1,0 +1,226 @@
+"""The values of a script. Arithmetic on them computes nothing: it is recorded, to be run on every path later."""
+
+import math
+import numbers
+from dataclasses import dataclass
+from typing import NoReturn, TypeAlias
+
+from aad_kernels.paths.operations import DIVIDE, MAXIMUM, MULTIPLY
+from aad_kernels.paths.shapes import EXP, LOG, ROOT
+from aad_models import checks
+from aad_models.errors import InputError
+from aad_models.rates.swap import SAME_TIME, Leg, Swap
+
+MAX_OPERATIONS = 200_000
+# Added under a root, so that its slope is finite on the paths where a floor has left exactly zero.
+_TINY = 1e-300
+_LARGEST_WHOLE_POWER = 64
+
+
+@dataclass(frozen=True)
+class BondPrice:
+    """The price of one unit paid at `maturity`."""
+
+    maturity: float
+
+
+@dataclass(frozen=True)
+class SwapValue:
+    """The value of the rest of a swap."""
+
+    swap: Swap
+
+
+@dataclass(frozen=True)
+class Annuity:
+    """The value of a rate of one on `leg`."""
+
+    leg: Leg
+
+
+@dataclass(frozen=True)
+class SpotPrice:
+    """The price of an asset, or of the only one. If it is one `of_many`, the script treats them all alike."""
+
+    asset: int | None
+    of_many: bool = False
+
+
+@dataclass(frozen=True)
+class TermValue:
+    """An entry of one of the product's own parameters."""
+
+    name: str
+    entry: int
+
+
+@dataclass(frozen=True)
+class Linear:
+    """bias + Σ weight · operand"""
+
+    weights: tuple[float, ...]
+    bias: float
+
+
+@dataclass(frozen=True)
+class Pair:
+    """The product, quotient, maximum or minimum of two operands."""
+
+    code: int
+
+
+@dataclass(frozen=True)
+class Shape:
+    """A function of operand + bias."""
+
+    code: int
+    bias: float = 0.0
+
+
+@dataclass(frozen=True)
+class Step:
+    """A rise from 0 to 1 over ± `width`, or over a default one."""
+
+    width: float | None
+
+
+@dataclass(frozen=True)
+class Carry:
+    """The operand, seen on a later date."""
+
+
+@dataclass(frozen=True)
+class Expect:
+    """The discounted expectation of the first operand. Any other leads its regression.
+
+    If `chosen`, the others are all its regressors.
+    """
+
+    chosen: bool
+
+
+Observation: TypeAlias = BondPrice | SwapValue | Annuity | SpotPrice | TermValue
+Operation: TypeAlias = Observation | Linear | Pair | Shape | Step | Carry | Expect
+Operand: TypeAlias = "Value | float"
+
+
+def constant(number: object) -> float:
+    """A plain number that a script uses."""
+    if not isinstance(number, numbers.Real):
+        raise InputError(f"a script works on its own values and on numbers, not on a {type(number).__name__}")
+    return checks.number("a number in a script", float(number))
+
+
+class Value:
+    """An amount on one `date`, with a number for each path. It takes +, -, *, /, ** and abs.
+
+    A term, and whatever is made of terms and numbers alone, has no date and goes with any.
+    """
+
+    __slots__ = ("date", "index", "operands", "operation", "record")
+    # Makes numpy scalars defer to the reflected operators.
+    __array_ufunc__ = None
+
+    def __init__(self, record: list["Value"], operation: Operation, date: float | None, *operands: "Value") -> None:
+        """The new value joins the `record` of its script."""
+        if len(record) >= MAX_OPERATIONS:
+            raise InputError(f"the script is over the limit of {MAX_OPERATIONS:,} operations")
+        self.record = record
+        self.operation = operation
+        self.date = date
+        self.operands = operands
+        self.index = len(record)
+        record.append(self)
+
+    def _shared_date(self, other: "Value") -> float | None:
+        if other.record is not self.record:
+            raise InputError(f"expected a value from this run of the script, not {other!r}")
+        if self.date is None or other.date is None:
+            return other.date if self.date is None else self.date
+        if abs(self.date - other.date) > SAME_TIME:
+            early, late = sorted([self.date, other.date])
+            raise InputError(
+                f"the script mixes a value on {early:g} with one on {late:g}, which is not yet known then; "
+                f"bring the later one back with expect(value, {early:g}), "
+                f"or take the earlier one forward with carry(value, {late:g})"
+            )
+        return self.date
+
+    def _linear(self, own: float, other: Operand, theirs: float) -> "Value":
+        if isinstance(other, Value):
+            return Value(self.record, Linear((own, theirs), 0.0), self._shared_date(other), self, other)
+        return Value(self.record, Linear((own,), theirs * constant(other)), self.date, self)
+
+    def paired(self, code: int, other: Operand, *, reflected: bool = False) -> "Value":
+        """The product, quotient, maximum or minimum with `other`."""
+        if not isinstance(other, Value):
+            other = Value(self.record, Linear((), constant(other)), None)
+        operands = (other, self) if reflected else (self, other)
+        return Value(self.record, Pair(code), self._shared_date(other), *operands)
+
+    def shaped(self, code: int) -> "Value":
+        """The exponential, logarithm or root."""
+        return Value(self.record, Shape(code, 0.0 if code == EXP else _TINY), self.date, self)
+
+    def __add__(self, other: Operand) -> "Value":
+        return self._linear(1.0, other, 1.0)
+
+    def __sub__(self, other: Operand) -> "Value":
+        return self._linear(1.0, other, -1.0)
+
+    def __rsub__(self, other: float) -> "Value":
+        return self._linear(-1.0, other, 1.0)
+
+    def __neg__(self) -> "Value":
+        return self * -1.0
+
+    def __abs__(self) -> "Value":
+        return self.paired(MAXIMUM, -self)
+
+    def __mul__(self, other: Operand) -> "Value":
+        return self.paired(MULTIPLY, other) if isinstance(other, Value) else self._linear(constant(other), 0.0, 0.0)
+
+    def __truediv__(self, other: Operand) -> "Value":
+        if isinstance(other, Value):
+            return self.paired(DIVIDE, other)
+        if not constant(other):
+            raise InputError("the script divides by zero")
+        return self * (1.0 / other)
+
+    def __rtruediv__(self, other: float) -> "Value":
+        return self.paired(DIVIDE, other, reflected=True)
+
+    def __pow__(self, power: Operand) -> "Value":
+        if not isinstance(power, Value):
+            if constant(power) == 0.5:
+                return self.shaped(ROOT)
+            if float(power).is_integer() and abs(power) <= _LARGEST_WHOLE_POWER:
+                return self._whole_power(int(power))
+        return (self.shaped(LOG) * power).shaped(EXP)
+
+    def _whole_power(self, power: int) -> "Value":
+        """By multiplication, so that a negative value has one too."""
+        if power < 0:
+            return 1.0 / self._whole_power(-power)
+        if power < 2:
+            return self if power else self * 0.0 + 1.0
+        half = self._whole_power(power // 2)
+        return half * half * self if power % 2 else half * half
+
+    def __rpow__(self, base: float) -> "Value":
+        return (self * math.log(checks.positive("the base of a power", base))).shaped(EXP)
+
+    __radd__ = __add__
+    __rmul__ = __mul__
+
+    def _branch(self, *_: object) -> NoReturn:
+        raise InputError(
+            "a script cannot branch on a value, compare it or make it a number, since it differs from path to path; "
+            "use the scope's where, step, max or min instead of if, <, > or Python's own max and min, "
+            "and its exp, log and sqrt instead of those of math"
+        )
+
+    __bool__ = __lt__ = __le__ = __gt__ = __ge__ = __eq__ = __ne__ = __float__ = _branch
+
+    def __repr__(self) -> str:
+        return "Value()" if self.date is None else f"Value(date={self.date:g})"
