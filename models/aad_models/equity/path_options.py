@@ -8,6 +8,7 @@ import numpy as np
 
 from aad_kernels.arrays import Vector
 from aad_models import checks
+from aad_models.equity.claims import BarrierClaim
 from aad_models.equity.options import WIDEST_JUMP, Struck, beyond, only_asset
 from aad_models.equity.survival import Survival
 from aad_models.parameters import Parametric
@@ -97,6 +98,10 @@ class Barrier(Struck):
 
     def dates(self, model: Parametric) -> Vector:
         return np.append(self.monitoring, self.expiry)
+
+    def claim(self, model: Parametric) -> BarrierClaim:
+        dates = np.asarray(self.monitoring)
+        return BarrierClaim(model, self.sign, self.strike, self.expiry, self.barrier, self.style, dates)
 
     def _gain(self, paths: Paths, price: int) -> int:
         return paths.positive_part(price, self.sign, self.strike, self.strike)
