@@ -26,12 +26,16 @@ class Peer(NamedTuple):
 
 
 class Case(NamedTuple):
-    """The value alone, the value with its gradient, and the gradient by one-sided or by central differences."""
+    """The value alone, the value with its gradient, and the gradient by one-sided or by central differences.
+
+    A case whose differences would take minutes has `sample_error` instead: their gap to the adjoint on a few inputs.
+    """
 
     price: Callable[[], float]
     adjoint: Callable[[], tuple[float, Vector]]
     bump: Callable[[bool], Vector]
     peers: Mapping[str, Callable[[], Peer]] = {}
+    sample_error: Callable[[], float] | None = None
 
 
 def case_of(

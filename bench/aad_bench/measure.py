@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numba.core import event
 
-from aad_bench.case import Scale
+from aad_bench.case import Case, Scale
 from aad_bench.cases import build
 from aad_kernels.arrays import Vector
 from aad_risk.support.extras import MissingExtraError
@@ -38,6 +38,10 @@ def _error(gradient: Vector, other: Vector) -> float | None:
     return float(np.abs(gradient - other).max() / np.abs(other).max()) if gradient.shape == other.shape else None
 
 
+def _max_error(case: Case, gradient: Vector) -> float | None:
+    return case.sample_error() if case.sample_error else _error(gradient, case.bump(True))
+
+
 def _peak_mb(run: Callable[[], Any]) -> float:
     tracemalloc.start()
     try:
@@ -55,7 +59,7 @@ def measure(name: str, scale: Scale, bump: bool, peers: bool) -> dict[str, Any]:
         case.price()
         value, gradient = case.adjoint()
     sides: dict[str, Callable[[], Any]] = {"price_s": case.price, "adjoint_s": case.adjoint}
-    if bump:
+    if bump and not case.sample_error:
         sides["bump_s"] = lambda: case.bump(False)
     others: dict[str, dict[str, float | None]] = {}
     for library, make in case.peers.items() if peers else ():
@@ -81,9 +85,7 @@ def measure(name: str, scale: Scale, bump: bool, peers: bool) -> dict[str, Any]:
         "scale": scale._asdict(),
         "value": value,
         **{key: times.get(key) for key in ("price_s", "adjoint_s", "bump_s")},
-        "max_error": _error(gradient, case.bump(True))
-        if bump and scale.knots * scale.size * scale.dates == 1
-        else None,
+        "max_error": _max_error(case, gradient) if bump and scale.knots * scale.size * scale.dates == 1 else None,
         "compile_s": float(sum(compiling)),
         # On a new case, which has kept nothing from earlier runs.
         "peak_mb": _peak_mb(build(name, scale).adjoint),

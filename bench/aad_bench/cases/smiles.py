@@ -5,7 +5,7 @@ import numpy as np
 from aad_bench.case import Case, Scale, case_of
 from aad_bench.peers import peer
 from aad_kernels.arrays import Matrix, Vector
-from aad_models import Barrier, Heston, LocalVol, MonteCarlo, Option, ZeroCurve
+from aad_models import Barrier, FlatPricer, Heston, LocalVol, MonteCarlo, Option, ZeroCurve
 
 WEEK, WEEKS = 7.0 / 365.0, 156
 STRIKE, BARRIER, SMOOTHING = 120.0, 150.0, 0.005
@@ -13,6 +13,9 @@ LEVELS = np.linspace(50.0, 200.0, 31)
 # Every fourth week, to the bit as the option has them, so that the rows add no steps.
 ENDS = np.arange(4.0, 248.0, 4.0, dtype=np.float64) * (WEEKS * WEEK / WEEKS)
 LOCAL_PATHS = 65_536
+# Bumping all 1,894 inputs would take a quarter of an hour, so only those with the largest sensitivities are checked.
+_SAMPLED_INPUTS = 16
+_BUMP = 1e-9
 # The variance today, the reversion, the mean, the vol and the correlation. Feller's condition fails.
 HESTON = 0.04, 1.5, 0.04, 0.6, -0.7
 HESTON_STEPS, HESTON_PATHS = 100, 100_000
@@ -35,7 +38,16 @@ def local_vol(scale: Scale) -> Case:
     def build() -> LocalVol:
         return LocalVol(100.0, ZeroCurve.flat(0.0), ENDS, levels, vols)
 
-    return case_of(build, option, method, 1e-9, DAL=peer("dal", "local_vol", scale.threads))
+    def sample_error() -> float:
+        pricer = FlatPricer(build(), option, method)
+        gradient = pricer(pricer.x0)[1]
+        largest = np.argsort(-np.abs(gradient))[:_SAMPLED_INPUTS]
+        steps = _BUMP * (largest[:, None] == np.arange(gradient.size))
+        slopes = [(pricer.value(pricer.x0 + step) - pricer.value(pricer.x0 - step)) / (2.0 * _BUMP) for step in steps]
+        return float(np.abs(slopes - gradient[largest]).max() / np.abs(gradient).max())
+
+    case = case_of(build, option, method, _BUMP, DAL=peer("dal", "local_vol", scale.threads))
+    return case._replace(sample_error=sample_error)
 
 
 def heston(scale: Scale) -> Case:
@@ -46,4 +58,4 @@ def heston(scale: Scale) -> Case:
     def build() -> Heston:
         return Heston(100.0, ZeroCurve(nodes, np.full(nodes.size, 0.03)), *HESTON, dividend=0.01)
 
-    return case_of(build, Option("call", 100.0, 1.0), method, 1e-9, JAX=peer("jax_heston", "heston"))
+    return case_of(build, Option("call", 100.0, 1.0), method, _BUMP, JAX=peer("jax_heston", "heston"))
