@@ -7,6 +7,7 @@ import pytest
 import QuantLib as ql
 
 from aad_models import (
+    AadWarning,
     Barrier,
     BlackKarasinski,
     BlackScholes,
@@ -26,9 +27,10 @@ from aad_models import (
     Vasicek,
     ZeroCurve,
     greeks,
+    price,
 )
-from aad_models.equity.claims import BarrierClaim
 from aad_models.errors import collected_warnings
+from tests.helpers import assert_adjoint
 from tests.models import closed_forms as exact
 from tests.models import quadrature
 
@@ -85,11 +87,6 @@ def digital(random):
     return s.problem(Digital("call", s.strike, s.expiry), exact.cash_digital, 1.0, strike=s.strike, expiry=s.expiry)
 
 
-class Knocked(Barrier):
-    def claim(self, model):
-        return BarrierClaim(model, self.sign, self.strike, self.expiry, self.barrier, self.style, self.monitoring)
-
-
 def barrier(random):
     s, dates, side = Stock(random), int(random.choice([2, 12, 63])), random.choice([1, -1])
     level = 100 * np.exp(side * spread_over(random, 0.05, 2.5) * s.deviation)
@@ -102,7 +99,7 @@ def barrier(random):
         out = quadrature.knock_out(*point, **terms, barrier=level, side=side, dates=dates)
         return exact.black_scholes(*point, **terms) - out if knocks_in else out
 
-    return s.problem(Knocked(s.kind, strike, s.expiry, level, style, monitoring=dates), formula)
+    return s.problem(Barrier(s.kind, strike, s.expiry, level, style, monitoring=dates), formula)
 
 
 def american(random):
@@ -213,3 +210,29 @@ def test_the_defaults_are_right_or_seldom_warn(kind):
         assert warning or errors.max() <= 1, (seed, errors)
         warned += warning
     assert warned <= CASES / 20
+
+
+@pytest.mark.parametrize("style", ["down-and-out", "down-and-in"])
+def test_a_barrier_takes_todays_price_as_it_is(style):
+    product = Barrier("call", 100, 1, 95, style, monitoring=np.arange(13) / 12)
+    alive, dead = (BlackScholes(spot, ZeroCurve.flat(0.0), 0.2) for spot in (95.01, 94.99))
+    out = quadrature.knock_out(95.01, 0.2, 0.0, strike=100, expiry=1, sign=1, barrier=95, side=-1, dates=12)
+    plain = [price(model, Option("call", 100, 1)).value for model in (alive, dead)]
+    expected = [out, 0.0] if style.endswith("out") else [plain[0] - out, plain[1]]
+    found = [
+        assert_adjoint(model, product, Pde()).value if value else price(model, product, Pde()).value
+        for model, value in zip((alive, dead), expected, strict=True)
+    ]
+    assert found == pytest.approx(expected, rel=1e-3)
+
+
+def test_a_default_grows_and_a_given_count_stays_and_a_grid_that_cannot_grow_warns(monkeypatch):
+    model, option = Cir(0.02, 0.1, 0.03, 0.3), BondOption(Bond.zero(10), 0.87, 0.5)
+    assert Pde().pinned(model, option).nodes > 401
+    assert Pde(nodes=401).pinned(model, option).nodes == 401
+    assert price(model, option, Pde()).value == assert_adjoint(model, option, Pde(), size=1e-7).value
+    monkeypatch.setattr("aad_models.pde.method._MOST_WORK", 0)
+    with pytest.warns(AadWarning) as warnings:
+        price(model, option, Pde())
+    assert "has not converged" in str(warnings[0].message)
+    assert "try Pde(nodes=1601, steps=1600" in str(warnings[0].message)
