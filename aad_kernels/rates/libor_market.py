@@ -84,9 +84,7 @@ def libor_tape_length(periods: Indices, rates: int, factors: int, corrected: boo
     """How many numbers `libor_sweep` tapes for each path."""
     length = 0
     for k in range(periods.size):
-        length += rates - _first_rate(periods, k) + factors
-        if corrected and k < periods.size - 1:
-            length += rates - periods[k] - 1
+        length += (rates - _first_rate(periods, k)) * (2 if corrected else 1) + factors
     return length
 
 
@@ -111,6 +109,8 @@ def libor_sweep(
     """
     steps, rates, factors = vols.shape
     drift = work[rates:]
+    # Each rate tapes its w and, if corrected, then that at the end of the step.
+    stride = 2 * LANES if corrected else LANES
     top = 0
     for n in lane_starts(z.shape[1]):
         for i in range(rates):
@@ -129,7 +129,6 @@ def libor_sweep(
                 w, discount = _weight_and_discount(accrual[i], shift, shifted)
                 if tape.size:
                     store(tape, top, w)
-                    top += LANES
                 if row >= 0:
                     bond *= discount
                     store(out[row + 1 + i - period], n, bond)
@@ -140,10 +139,10 @@ def libor_sweep(
                     if corrected:
                         later = _weight_and_discount(accrual[i], shift, load(work[i], 0))[0]
                         if tape.size:
-                            store(tape, top, later)
-                            top += LANES
+                            store(tape, top + LANES, later)
                         correction = exp_of_lanes(_correct(vols[k, i], 0.5 * (later - w), drift))
                         store(work[i], 0, load(work[i], 0) * correction)
+                top += stride
             for f in range(factors if tape.size else 0):
                 store(tape, top, load(drift[f], 0))
                 top += LANES
@@ -168,6 +167,7 @@ def libor_sweep_b(
     steps, rates, factors = vols.shape
     drift = work[rates:]
     drift_b = work[rates + factors :]
+    stride = 2 * LANES if corrected else LANES
     length = LANES * libor_tape_length(periods, rates, factors, corrected)
     for n in lane_starts(out.shape[1]):
         top = length * (n // LANES + 1)
@@ -177,30 +177,32 @@ def libor_sweep_b(
         for k in range(steps, -1, -1):
             row = observed[k]
             period = periods[k]
-            log_bond_b = splat(0.0)
+            first = _first_rate(periods, k)
             for f in range(factors - 1, -1, -1):
                 top -= LANES
                 store(drift[f], 0, load(tape, top))
                 store(drift_b[f], 0, 0.0)
-            for i in range(rates - 1, _first_rate(periods, k) - 1, -1):
-                moving = k < steps and i > period
-                w_b = splat(0.0)
-                top -= LANES
-                if moving and corrected:
-                    later = load(tape, top)
-                    top -= LANES
-                    gap = 0.5 * (later - load(tape, top))
-                    later_b = 0.5 * _correct_b(vols[k, i], gap, drift, load(work[i], 0), drift_b, vols_b[k, i])
-                    add_to(work[i], 0, later_b * later * (1.0 - later))
-                    w_b = -later_b
-                w = load(tape, top)
-                if moving:
-                    w_b += _predict_b(vols[k, i], w, drift, load(work[i], 0), drift_b, vols_b[k, i])
-                if row >= 0:
-                    log_bond_b += load(out[row + 1 + i - period], n) * load(out_b[row + 1 + i - period], n)
-                log_discount_b = log_bond_b + log_deflator_b if i == period else log_bond_b
-                add_to(work[i], 0, w * (w_b * (1.0 - w) - log_discount_b))
+            top -= stride * (rates - first)
+            for i in range(rates - 1 if k < steps else period, period, -1):
+                at = top + stride * (i - first)
+                if corrected:
+                    w = load(tape, at)
+                    later = load(tape, at + LANES)
+                    gap_b = _correct_b(vols[k, i], 0.5 * (later - w), drift, load(work[i], 0), drift_b, vols_b[k, i])
+                    add_to(work[i], 0, 0.5 * gap_b * later * (1.0 - later))
+                    w_b = _predict_b(vols[k, i], w, drift, load(work[i], 0), drift_b, vols_b[k, i]) - 0.5 * gap_b
+                    add_to(work[i], 0, w_b * w * (1.0 - w))
+                else:
+                    w = load(tape, at)
+                    w_b = _predict_b(vols[k, i], w, drift, load(work[i], 0), drift_b, vols_b[k, i])
+                    add_to(work[i], 0, w_b * w * (1.0 - w))
+            if first == period and period < rates:
+                add_to(work[period], 0, -load(tape, top) * log_deflator_b)
             if row >= 0:
+                log_bond_b = splat(0.0)
+                for i in range(rates - 1, period - 1, -1):
+                    log_bond_b += load(out[row + 1 + i - period], n) * load(out_b[row + 1 + i - period], n)
+                    add_to(work[i], 0, -load(tape, top + stride * (i - period)) * log_bond_b)
                 log_deflator_b += load(out[row], n) * load(out_b[row], n)
         for i in range(rates):
             forwards_b[i] += total(load(work[i], 0)) / (forwards[i] + shift)
