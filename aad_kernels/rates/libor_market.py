@@ -119,29 +119,33 @@ def libor_sweep(
         for k in range(steps + 1):
             row = observed[k]
             period = periods[k]
-            bond = splat(1.0)
             if row >= 0:
                 store(out[row], n, deflator)
-            for f in range(factors if k < steps else 0):
-                store(drift[f], 0, load(z[k * factors + f], n))
-            for i in range(_first_rate(periods, k), rates):
-                shifted = load(work[i], 0)
-                w, discount = _weight_and_discount(accrual[i], shift, shifted)
+                bond = splat(1.0)
+                for i in range(period, rates):
+                    bond *= _weight_and_discount(accrual[i], shift, load(work[i], 0))[1]
+                    store(out[row + 1 + i - period], n, bond)
+            # These rates do not move: the one that resets now or, at the last time, all that are left.
+            for i in range(_first_rate(periods, k), period + 1 if k < steps else rates):
+                w, discount = _weight_and_discount(accrual[i], shift, load(work[i], 0))
+                deflator *= discount
                 if tape.size:
                     store(tape, top, w)
-                if row >= 0:
-                    bond *= discount
-                    store(out[row + 1 + i - period], n, bond)
-                if i == period:
-                    deflator *= discount
-                elif k < steps:
-                    store(work[i], 0, shifted * exp_of_lanes(_predict(vols[k, i], w, drift)))
-                    if corrected:
-                        later = _weight_and_discount(accrual[i], shift, load(work[i], 0))[0]
-                        if tape.size:
-                            store(tape, top + LANES, later)
-                        correction = exp_of_lanes(_correct(vols[k, i], 0.5 * (later - w), drift))
-                        store(work[i], 0, load(work[i], 0) * correction)
+                top += stride
+            for f in range(factors if k < steps else 0):
+                store(drift[f], 0, load(z[k * factors + f], n))
+            for i in range(period + 1, rates if k < steps else 0):
+                w = _weight_and_discount(accrual[i], shift, load(work[i], 0))[0]
+                if tape.size:
+                    store(tape, top, w)
+                growth = exp_of_lanes(_predict(vols[k, i], w, drift))
+                store(work[i], 0, load(work[i], 0) * growth)
+                if corrected:
+                    later = _weight_and_discount(accrual[i], shift, load(work[i], 0))[0]
+                    if tape.size:
+                        store(tape, top + LANES, later)
+                    growth = exp_of_lanes(_correct(vols[k, i], 0.5 * (later - w), drift))
+                    store(work[i], 0, load(work[i], 0) * growth)
                 top += stride
             for f in range(factors if tape.size else 0):
                 store(tape, top, load(drift[f], 0))
