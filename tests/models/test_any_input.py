@@ -171,6 +171,7 @@ def array_likes(old):
     return forms + [old.astype(np.int32)] * bool(np.all(old == old.round()))
 
 
+@pytest.mark.filterwarnings("ignore:`steps` has no effect")
 @pytest.mark.parametrize("name", VALUATIONS)
 def test_any_array_like_gives_the_same_value(name):
     expected = price(*VALUATIONS[name]).value

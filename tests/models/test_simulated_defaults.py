@@ -21,10 +21,12 @@ from aad_models import (
     InputError,
     LiborMarket,
     LocalVol,
+    MaxCall,
     MonteCarlo,
     Option,
     Pde,
     Piecewise,
+    Regression,
     Swap,
     Swaption,
     SwaptionMarket,
@@ -202,6 +204,8 @@ def test_a_diffusion_says_which_states_are_prices():
     for product in (asian, BasketOption("call", 100, 1)):
         with pytest.raises(InputError, match=r"2 states and does not say which are prices.*prices = \(0,\)"):
             price(PriceAndVariance(), product, method)
+    with pytest.raises(InputError, match="does not say which are prices"):
+        price(PriceAndVariance(), MaxCall(100, [0.5, 1]), Regression(64, steps=2))
     for states, cause in [((2,), "from 0 to 1"), ((0, 0), "none twice"), (0, "prices")]:
         with pytest.raises(InputError, match=cause):
             price(with_prices(states), asian, method)

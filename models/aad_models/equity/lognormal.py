@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 
 def lognormal_paths(
-    model: Any,
+    model: Parametric,
     method: "Sampled",
     times: Vector,
     forwards: Matrix,
@@ -85,6 +85,8 @@ class MultiAsset(Parametric):
     dividends: Matrix | None = None
     ends: Vector | None = None
 
+    differentiable = ("spots", "vols")
+
     def __post_init__(self) -> None:
         checks.instance("curve", self.curve, Curves)
         spots = checks.array("spots", self.spots, 1)
@@ -92,15 +94,13 @@ class MultiAsset(Parametric):
         ends = None if self.ends is None else checks.increasing("ends", self.ends)
         checks.settle(self, spots=spots, ends=ends, correlation=Correlation.of(self.correlation, spots.size))
         shape = (spots.size,) if ends is None else (spots.size, ends.size)
+        if self.dividends is not None:
+            checks.settle(self, differentiable=("spots", "vols", "dividends"))
         for name in self.differentiable[1:]:
             values = checks.array(name, getattr(self, name), len(shape), low=0.0 if name == "vols" else -np.inf)
             if values.shape != shape:
                 raise InputError(f"{name} has shape {values.shape}, but the spots and ends make {shape}")
             checks.settle(self, **{name: values})
-
-    @property
-    def differentiable(self) -> tuple[str, ...]:  # type: ignore[override]
-        return ("spots", "vols") if self.dividends is None else ("spots", "vols", "dividends")
 
     def _axes(self, field: str) -> tuple[Labels, ...]:
         return (
