@@ -220,3 +220,12 @@ def test_blocks_of_text_give_the_cells_of_pythons_reader(tmp_path, monkeypatch):
             number = reader.line_num + 1
     (sheet,) = read_sheets(path, "trades")
     assert [(number, "|".join(row)) for number, row in sheet.rows(np.arange(len(sheet)))] == expected
+
+
+def test_a_row_wider_than_any_sheet_is_refused_before_it_is_held(tmp_path):
+    workbook_of(trades({}))[0].save(plain := tmp_path / "plain.xlsx")
+    with zipfile.ZipFile(plain) as source, zipfile.ZipFile(wide := tmp_path / "wide.xlsx", "w") as target:
+        for name in source.namelist():
+            target.writestr(name, source.read(name).replace(b"</row>", b"<c/>" * 20_000 + b"</row>"))
+    with pytest.raises(InputError, match="1,000 columns"):
+        read_book(wide, MARKET)

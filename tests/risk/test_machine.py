@@ -59,7 +59,7 @@ def test_files_that_do_not_fit_under_a_cap_on_memory_are_refused(tmp_path):
     assert result.returncode == 2
     count, unpacks, needs = errors(result)
     assert count == "error: 2 problems:"
-    assert "small.xlsx unpacks to 60 MB, over the limit of 200 times its size" in unpacks
+    assert "small.xlsx unpacks to 60 MB, over the limit of 100 times its size" in unpacks
     assert "large.csv needs about 210 MB of memory" in needs
 
 

@@ -1,7 +1,7 @@
 """xlsx workbooks, read as Excel shows them.
 
 openpyxl streams the values. It does not then tell of hidden rows, merged cells or formulas with no saved result, so
-a second pass over each sheet's XML finds those.
+a first pass over each sheet's XML finds those.
 """
 
 import itertools
@@ -23,10 +23,12 @@ from aad_risk.tables.cells import Exact
 from aad_risk.tables.sheets import MAX_BYTES, MAX_COLUMNS, Block, Row, Sheet, cell_text, check_shape, joined_blocks
 
 # Real workbooks unpack to under 30 times their size. Small ones may go further.
-_LARGEST_RATIO = 200
+_LARGEST_RATIO = 100
 _SMALL = 50_000_000
 # The memory that a workbook takes while it is read, as a multiple of its unpacked size.
 _GROWTH = 5
+# Excel's own limit. A row is held whole, so a longer one could take any memory.
+_MOST_CELLS_IN_A_ROW = 16_384
 _BLOCK_ROWS = 5_000
 _DAYS_FROM_1900_TO_1904 = 1462
 
@@ -56,12 +58,15 @@ class _Marks:
         self.merged: list[_Range] = []
         # Each stays as its text, so that it is refused and not taken for a blank.
         self.uncomputed: list[tuple[_Range, str]] = []
-        number = 0
+        number = cells = 0
         for _, element in ElementTree.iterparse(xml):
             tag = element.tag.rpartition("}")[2]
             if tag == "mergeCell":
                 self.merged.append(_Range.of(element.attrib["ref"]))
+            elif tag == "c" and (cells := cells + 1) > _MOST_CELLS_IN_A_ROW:
+                check_shape(name, number, cells)
             elif tag == "row":
+                cells = 0
                 number = int(element.get("r", number + 1))
                 check_shape(name, number, 0)
                 if element.get("hidden") in ("1", "true"):
@@ -156,15 +161,16 @@ def _sheets(name: str, file: BinaryIO) -> Iterator[Sheet]:
     openpyxl = require("openpyxl", "excel", f"reading {name}")
     archive = zipfile.ZipFile(file)
     _check_size(name, archive)
+    marks = {}
+    for title, path in _sheet_paths(archive).items():
+        with archive.open(path) as xml:
+            marks[title] = _Marks(name, xml)
     workbook = openpyxl.load_workbook(file, read_only=True, data_only=True)
     day_offset = _DAYS_FROM_1900_TO_1904 if workbook.epoch.year == 1904 else 0
-    paths = _sheet_paths(archive)
     for tab in workbook.worksheets:
-        with archive.open(paths[tab.title]) as xml:
-            marks = _Marks(name, xml)
         tab.reset_dimensions()
         hidden: list[str] = []
-        block = joined_blocks(name, _blocks(name, _visible_rows(tab.iter_rows(), marks, hidden)))
+        block = joined_blocks(name, _blocks(name, _visible_rows(tab.iter_rows(), marks[tab.title], hidden)))
         own_name = f"{name} sheet {tab.title}"
         remark = f"{own_name}: hidden rows are left out; unhide them to have them read: {some_of(hidden)}"
         yield Sheet(own_name, block, tab.title, day_offset=day_offset, warnings=[remark] if hidden else [])
