@@ -14,6 +14,7 @@ from aad_models import (
     CallableRangeAccrual,
     HullWhite,
     MaxCall,
+    MonteCarlo,
     MultiAsset,
     Option,
     Pde,
@@ -95,6 +96,27 @@ def test_the_max_call_is_within_the_bounds_of_andersen_and_broadie(product):
     result = price(TWO_ASSETS, product, Regression(20_000))
     assert 8.053 - 3 * result.stderr < result.value < 8.082 + 3 * result.stderr
     assert result.stderr < 0.02
+
+
+@pytest.mark.parametrize("product", [MaxCall(100, NINE_DATES), Script(max_call_as_a_user_would_write_it)])
+def test_a_wild_max_call_that_is_never_exercised(product):
+    model = MultiAsset([110, 80], flat(0.02), [0.6, 0.4], 0.3)
+    european = greeks(model, MaxCall(100, [3]), MonteCarlo(2**18, sobol=True))
+    slopes = {name: european.sensitivities[name] for name in ("spots", "vols")}
+    assert_right_by_default(greeks(model, product, Regression()), european.value, **slopes)
+
+
+def test_the_greeks_of_a_fixed_rule_report_their_bias():
+    model, call = BlackScholes(100, flat(0.03), 0.3, dividend=0.005), Option("call", 100, 3, exercise=NINE_DATES)
+    with pytest.warns(AadWarning, match="the sensitivity to .* leave out `estimator`"):
+        greeks(model, call, Regression(estimator="cash_flows", splines=0))
+
+
+def test_a_bermudan_on_two_factors_of_which_one_is_still():
+    bermudan = Bermudan(Swap.regular(1, 15, 0.04))
+    expected = greeks(HullWhite(flat(0.03), 0.03, 0.01), bermudan, Pde())
+    result = greeks(G2(flat(0.03), [0.03, 0.5], [0.01, 1e-6], 0.0), bermudan, Regression(4000))
+    assert_right_by_default(result, expected.value, curve=expected.sensitivities["curve"])
 
 
 TWO_FACTORS = G2(flat(0.03), [0.05, 0.5], [0.009, 0.008], -0.5)

@@ -84,18 +84,18 @@ def _first_vega() -> None:
             for row, size in ((1, 1e-4), (2, 1e-3)):
                 moved = model.with_parameters({"vols": model.parameters()["vols"] + size * np.eye(42)[0]})
                 found[row, column, seed] = (price(moved, product, method(paths, seed)).value - result.value) / size
-    for title, printed, ours in (
-        ("mean", _TABLE_5_MEAN, found.mean(axis=2)),
-        ("deviation", _TABLE_5_DEVIATION, found.std(axis=2, ddof=1)),
-    ):
-        columns = dict(zip(("exact", "1bp", "10bp"), zip(printed, ours, strict=True), strict=True))
-        slack = np.array(_TABLE_5_DEVIATION[0].split(), float)
-        compare(
-            f"Table 5, the first vega's {title} over 25 runs, against one printed deviation",
-            list(map(str, _PATHS)),
-            columns,
-            slack,
-        )
+    labels = list(map(str, _PATHS))
+    deviations = found.std(axis=2, ddof=1)
+    for row, name in enumerate(("exact", "1bp", "10bp")):
+        printed = np.array(_TABLE_5_DEVIATION[row].split(), float)
+        # Two means of 25 runs differ by this much, and two of their deviations by a fifth of themselves.
+        error_of_means = np.hypot(printed, deviations[row]) / np.sqrt(25)
+        for title, text, ours, error in (
+            ("mean", _TABLE_5_MEAN[row], found[row].mean(axis=1), error_of_means),
+            ("deviation", _TABLE_5_DEVIATION[row], deviations[row], printed * np.sqrt(2 / 48)),
+        ):
+            heading = f"Table 5, the first vega's {title} over 25 runs, against three standard errors"
+            compare(heading, labels, {name: (text, ours)}, 3.0 * error)
 
 
 def main() -> None:

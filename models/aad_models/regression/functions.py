@@ -13,8 +13,8 @@ _PATHS_BEYOND_THE_KNOTS = 5
 # A hedge that is fitted to its own paths lowers the value by about its functions over the paths. So it gets few.
 _PATHS_PER_SLOPE, _MOST_SLOPES = 150, 110
 _SLOPE_SPLINES, _SLOPE_DEGREE = 10, 3
-# The largest basis with which a smaller one is compared.
-_MOST_RICHER = 130
+# Unless a degree is given, it falls until there are at most so many monomials: their cost grows as the square.
+_DEGREE, _MOST_MONOMIALS = 3, 130
 
 
 def _monomials(states: int, degree: int) -> int:
@@ -33,12 +33,12 @@ class Functions(NamedTuple):
 
     paths: int
     splines: int
-    degree: int
+    degree: int | None
     reach: float = REACH
     richer: bool = False
 
     @staticmethod
-    def following(paths: int, degree: int) -> "Functions":
+    def following(paths: int, degree: int | None) -> "Functions":
         """Splines that grow with the paths, 32 for 10,000, and whose knots cover all but a few of them.
 
         Their error then falls with the noise, and they follow an option that only the farthest paths exercise.
@@ -52,7 +52,9 @@ class Functions(NamedTuple):
         splines = min(self.splines * (1 + self.richer), self.paths // _PATHS_PER_SPLINE)
         if states == 1 and splines >= _FEWEST_SPLINES:
             return Basis(splines, reach=self.reach)
-        degree = max(self.degree, _highest_degree(states, self.degree + 2 * self.richer, _MOST_RICHER))
+        least = 1 if self.degree is None else self.degree
+        wanted = (_DEGREE if self.degree is None else self.degree) + 2 * self.richer
+        degree = max(least, _highest_degree(states, wanted, _MOST_MONOMIALS * (1 + self.richer)))
         return Basis.polynomials(states, _highest_degree(states, degree, self.paths / _PATHS_PER_MONOMIAL))
 
     def slope_basis(self, states: int, factors: int) -> Basis | None:

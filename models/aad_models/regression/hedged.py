@@ -6,7 +6,7 @@ the dates. Three things keep those errors out.
 1. Noise. Before the flows y are regressed, each step's move is hedged: y - Σ β(x) z, with z the step's normals and β
    a small regression of its own. The hedge has mean zero, and takes most of the noise from the value too.
 2. Tails. A wild price or bond grows faster than a cubic can follow. A multiple of each tradable is taken out of y,
-   and its known expectation is put back after the fit.
+   and its known expectation is put back after the fit. Regressors that are made of prices have their tails drawn in.
 3. The basis. Splines in one state leave no error to speak of, but a basis in several does. There a choice between an
    exercise value g and a fit C passes on
 
@@ -18,7 +18,7 @@ the dates. Three things keep those errors out.
 """
 
 from aad_kernels.paths.operations import DIVIDE, MAXIMUM
-from aad_kernels.paths.shapes import ROOT, SQUARE, STEP
+from aad_kernels.paths.shapes import LOG, ROOT, SQUARE, STEP
 from aad_models.regression.expectations import Expectations
 from aad_models.regression.functions import Functions
 from aad_models.regression.tradables import tradables
@@ -43,6 +43,7 @@ class Hedged:
         self._functions = functions
         self._expectations = Expectations(paths, discounting.deflators, functions)
         self._dates = outline.dates
+        self._reads_prices = outline.reads_prices
         self._tradables = tradables(paths, outline)
         # A model that steps its own paths, such as the LIBOR model, may have more states than it offers.
         one_state = paths.program.factors == 1 and paths.program.source is None and not outline.more_regressors
@@ -76,15 +77,34 @@ class Hedged:
         ]
         return self._less(target, *hedges)
 
+    def _drawn_in(self, row: int, weight: int) -> int:
+        """asinh((x - mean) / deviation), up to a constant: x near its mean, and its logarithm in the tails."""
+        program = self._program
+        move = self._less(row, program.fit(row, weight, [], _MEAN))
+        square = program.product(move, move)
+        root = program.apply(ROOT, [(square, 1.0), (program.fit(square, weight, [], _MEAN), 1.0)], _LEAST_VARIANCE)
+        return program.apply(LOG, [(move, 1.0), (root, 1.0)])
+
+    def _plane(self, target: int, weight: int, regressors: list[int]) -> int:
+        return self._program.fit(target, weight, regressors, Basis.polynomials(len(regressors), 1))
+
     def _fitted(self, target: int, weight: int, question: Question) -> int:
-        regressors, leading = question.regressors(self._paths), question.leading
+        regressors, leading, fit = question.regressors(self._paths), question.leading, self._expectations.fit
+        if question.chosen and regressors and self._reads_prices:
+            # The plane takes the growth in the tails, which functions of the logarithms could not follow.
+            plane = self._plane(target, weight, regressors)
+            drawn_in = [self._drawn_in(row, weight) for row in regressors]
+            rest = fit(self._less(target, plane), weight, drawn_in, drawn_in[0])
+            return self._program.sum([(plane, 1.0), (rest, 1.0)])
         if len(regressors) > 1 and question.chosen is None:
             if leading is None:
                 # The plane that fits best points along the direction that matters.
-                leading = self._program.fit(target, weight, regressors, Basis.polynomials(len(regressors), 1))
-            elif question.leading_bends:
+                leading = self._plane(target, weight, regressors)
+            elif self._reads_prices:
+                leading = self._drawn_in(leading, weight)
+            if question.leading_bends:
                 regressors = [*regressors, leading]
-        return self._expectations.fit(target, weight, regressors, leading)
+        return fit(target, weight, regressors, leading)
 
     def expectation(self, question: Question) -> Rows:
         if question.date and not question.estimated:

@@ -59,8 +59,9 @@ class Regression(Sampled):
         the exercise rule fixed.
     splines: how many cubic B-splines a regression on one state uses; below 4, it uses polynomials. By default they
         follow the paths, and are 20 for the plain estimators.
-    degree: that of the polynomials on several states. They fit what splines leave: those are in the first regressor
-        that a script names, or else in its swap or its value of exercise on that date.
+    degree: that of the polynomials on several states; by default 3, or less from eight states on. They fit what
+        splines leave: those are in the first regressor that a script names, or else in its swap or its value of
+        exercise on that date.
     control_variates: hedge the regressions of the plain estimators too. That halves the noise in their Greeks.
     tapeless: carry derivatives back with the values. It stores no date's values, and serves every named value at once.
         Corrected values depend on all the later dates of their path, so they take the tape all the same.
@@ -75,7 +76,7 @@ class Regression(Sampled):
     _: KW_ONLY
     batches: int = 8
     splines: int | None = None
-    degree: int = 3
+    degree: int | None = None
     control_variates: bool = False
     tapeless: bool = False
     estimator: Literal["corrected", "values", "cash_flows"] | None = None
@@ -89,7 +90,8 @@ class Regression(Sampled):
     def __post_init__(self) -> None:
         super().__post_init__()
         checks.flags(self, "control_variates", "tapeless", "fresh_paths")
-        checks.settle(self, degree=checks.count("degree", self.degree, 0, 12))
+        if self.degree is not None:
+            checks.settle(self, degree=checks.count("degree", self.degree, 0, 12))
         if self.estimator is not None:
             checks.choice("estimator", self.estimator, ["corrected", *_PLAIN])
         if self.splines is not None:

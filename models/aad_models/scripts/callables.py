@@ -114,10 +114,10 @@ class MaxCall:
         value: Operand = 0.0
         for date in self.exercise_times[::-1]:
             first, *others = scope.spots(date, self.assets)
-            # The value is far closer to a polynomial in the two highest prices than in the prices as they come.
+            # The value bends with the two highest prices. The others say which assets those are.
             top = [first]
             for price in others:
                 lower = top[0].paired(MINIMUM, price)
                 top = [top[0].paired(MAXIMUM, price), top[1].paired(MAXIMUM, lower) if top[1:] else lower]
-            value = scope.max(top[0] - self.strike, scope.expect(value, date, on=top))
+            value = scope.max(top[0] - self.strike, scope.expect(value, date, on=[*top, *others]))
         return value
