@@ -23,11 +23,13 @@ from aad_models.equity.options import Digital, Option
 from aad_models.equity.path_options import Asian, Barrier, BasketOption
 from aad_models.errors import AadError, AadWarning, CalibrationError, InputError, NumericalError
 from aad_models.flat import FlatPricer
+from aad_models.monte_carlo import MonteCarlo
 from aad_models.parameters import Gradient, Parametric, Piecewise
 from aad_models.pde.boundary import exercise_boundary
 from aad_models.pde.claim import PdeProduct
 from aad_models.pde.method import Pde
 from aad_models.pde.model import PdeModel, ShortRateModel
+from aad_models.portfolio import Portfolio
 from aad_models.rates.bond import Bond, BondOption, CallableBond
 from aad_models.rates.cap import Cap
 from aad_models.rates.cir import Cir
@@ -47,9 +49,8 @@ from aad_models.scripts.scope import Scope, Script, ScriptedProduct
 from aad_models.sensitivities import Sensitivities
 from aad_models.simulation.correlation import Correlation
 from aad_models.simulation.diffusion import Diffusion
-from aad_models.simulation.paths import PathProduct, SimulatedModel
-from aad_models.simulation.pathwise import MonteCarlo
-from aad_models.simulation.portfolio import Portfolio
+from aad_models.simulation.method import SimulatedModel
+from aad_models.simulation.paths import PathProduct
 from aad_models.valuation import Analytic, ClosedForm, FormulaProduct, Method, Result, greeks, price
 
 __all__ = [

@@ -2,36 +2,45 @@
 
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from aad_kernels.arrays import Vector
 from aad_models import checks
+from aad_models.equity.options import Option
 from aad_models.errors import InputError
-from aad_models.parameters import Block, Parametric
+from aad_models.parameters import Block, Labels, Parametric
 from aad_models.sensitivities import Sensitivities
 from aad_models.valuation import Analytic, Method, blocks_of, greeks, price
 
 
-def shifted(model: Parametric, product: Any, values: Mapping[str, Vector]) -> tuple[Parametric, Any]:
+@runtime_checkable
+class _Labelled(Protocol):
+    """A book whose trades have names."""
+
+    ids: Labels
+
+
+def shifted(model: Parametric, product: object, values: Mapping[str, Vector]) -> tuple[Parametric, object]:
     """The model and the product, each with those of `values` that are its own."""
     return model._replaced(values), product._replaced(values) if isinstance(product, Parametric) else product
 
 
 def differences(
-    function: Callable[[dict[str, Vector]], Any], blocks: Mapping[str, Block], size: float, central: bool
+    function: Callable[[dict[str, Vector]], float | Vector], blocks: Mapping[str, Block], size: float, central: bool
 ) -> dict[str, Vector]:
     """[output, parameter] differences of a function of changed blocks, in steps of size · max(1, |value|)."""
-    base = None if central else function({})
+    base = 0.0 if central else function({})
 
-    def slope(name: str, index: int) -> Any:
+    def slope(name: str, index: int) -> Vector:
         values = blocks[name].values
         step = np.zeros(values.shape)
         step.flat[index] = size * max(1.0, abs(values.flat[index]))
         below = function({name: values - step}) if central else base
-        return np.ravel(function({name: values + step}) - below) / (step.flat[index] * (1 + central))
+        change: Vector = np.ravel(function({name: values + step}) - below)
+        return change / float(step.flat[index] * (1 + central))
 
     return {
         name: np.column_stack([slope(name, index) for index in range(block.values.size)])
@@ -42,7 +51,7 @@ def differences(
 
 def bump(
     model: Parametric,
-    product: Any,
+    product: object,
     method: Method | None = None,
     *,
     size: float = 1e-6,
@@ -65,13 +74,14 @@ def bump(
         central,
     )
     height = max(map(len, gradient.values()), default=1)
-    rows = None if np.ndim(price(model, product, pinned).value) == 0 else getattr(product, "ids", range(height))
-    return Sensitivities(blocks, gradient, rows)
+    if np.ndim(price(model, product, pinned).value) == 0:
+        return Sensitivities(blocks, gradient)
+    return Sensitivities(blocks, gradient, product.ids if isinstance(product, _Labelled) else range(height))
 
 
 def gamma(
     model: Parametric,
-    product: Any,
+    product: object,
     method: Method | None = None,
     *,
     to: str,
@@ -90,7 +100,8 @@ def gamma(
     direction = checks.array("direction", direction, min(np.ndim(direction), 3))
     if direction.shape not in ((), values.shape):
         raise InputError(f"{to} has shape {values.shape}, but the direction has {direction.shape}")
-    fraction = 0.03 if getattr(product, "style", None) == "american" and to != "spot" else 1e-3
+    is_american = isinstance(product, Option) and product.style == "american"
+    fraction = 0.03 if is_american and to != "spot" else 1e-3
     size = fraction * max(np.abs(values).max(), 1e-2) if size is None else checks.positive("size", size)
     pinned = (method or Analytic()).pinned(model, product)
     up, down = (

@@ -1,13 +1,15 @@
 """Checks on input. Kernels check nothing, so everything that reaches one passes through here first."""
 
 import operator
-from collections.abc import Collection
-from typing import Any, cast
+from collections.abc import Collection, Iterable, Sized
+from typing import SupportsIndex, TypeVar, cast
 
 import numpy as np
 
 from aad_kernels.arrays import Vector
 from aad_models.errors import InputError
+
+Item = TypeVar("Item")
 
 # Limits, well above real use. They turn a slip of the keyboard into an error instead of an exhausted machine.
 MAX_YEARS = 200.0
@@ -16,7 +18,7 @@ MAX_ELEMENTS = 500_000_000
 DERIVED = cast(Vector, None)
 
 
-def array(name: str, values: Any, ndim: int, *, low: float = -np.inf, high: float = np.inf) -> Vector:
+def array(name: str, values: object, ndim: int, *, low: float = -np.inf, high: float = np.inf) -> Vector:
     """A finite, contiguous float64 copy of `values`, which has `ndim` axes and lies in [low, high]."""
     try:
         given = np.asarray(values)
@@ -38,14 +40,14 @@ def array(name: str, values: Any, ndim: int, *, low: float = -np.inf, high: floa
     return result
 
 
-def number(name: str, value: Any, *, low: float = -np.inf, high: float = np.inf) -> float:
+def number(name: str, value: object, *, low: float = -np.inf, high: float = np.inf) -> float:
     """A finite float in [low, high]."""
     if isinstance(value, float) and low <= value <= high and value - value == 0.0:
         return float(value)
     return float(array(name, value, 0, low=low, high=high))
 
 
-def positive(name: str, value: Any) -> float:
+def positive(name: str, value: object) -> float:
     """A finite float above zero."""
     result = number(name, value)
     if result <= 0.0:
@@ -53,7 +55,7 @@ def positive(name: str, value: Any) -> float:
     return result
 
 
-def count(name: str, value: Any, low: int, high: int) -> int:
+def count(name: str, value: SupportsIndex, low: int, high: int) -> int:
     """A whole number in [low, high]."""
     try:
         result = operator.index(value)
@@ -64,17 +66,17 @@ def count(name: str, value: Any, low: int, high: int) -> int:
     return result
 
 
-def time(name: str, value: Any) -> float:
+def time(name: str, value: object) -> float:
     """A year fraction from today."""
     return number(name, value, low=0.0, high=MAX_YEARS)
 
 
-def times(name: str, values: Any) -> Vector:
+def times(name: str, values: object) -> Vector:
     """Year fractions from today, in any order."""
     return array(name, values, 1, low=0.0, high=MAX_YEARS)
 
 
-def increasing(name: str, values: Any, *, low: float = 0.0, high: float = MAX_YEARS) -> Vector:
+def increasing(name: str, values: object, *, low: float = 0.0, high: float = MAX_YEARS) -> Vector:
     """At least one number, strictly increasing; by default, year fractions from today."""
     result = array(name, values, 1, low=low, high=high)
     if not result.size:
@@ -86,36 +88,36 @@ def increasing(name: str, values: Any, *, low: float = 0.0, high: float = MAX_YE
     return result
 
 
-def same_length(**arrays: Collection[Any]) -> None:
+def same_length(**arrays: Sized) -> None:
     """Refuse arrays that should go together, and do not."""
     if len({len(values) for values in arrays.values()}) > 1:
         raise InputError("lengths differ: " + ", ".join(f"{name} has {len(v)}" for name, v in arrays.items()))
 
 
-def choice(name: str, value: Any, options: Collection[str]) -> None:
+def choice(name: str, value: object, options: Collection[str]) -> None:
     """Refuse a word that is not among `options`."""
     if not isinstance(value, str) or value not in options:
         raise InputError(f"{name} must be one of {', '.join(options)}, not {value!r:.80}")
 
 
-def kind_of(value: Any) -> str:
+def kind_of(value: object) -> str:
     """What `value` is, for a message."""
     return f"the class {value.__name__} itself" if isinstance(value, type) else f"a {type(value).__name__}"
 
 
-def instance(name: str, value: Any, *kinds: type) -> None:
+def instance(name: str, value: object, *kinds: type) -> None:
     """Refuse an object of the wrong type."""
     if not isinstance(value, kinds):
         raise InputError(f"{name} must be a {' or '.join(kind.__name__ for kind in kinds)}, not {kind_of(value)}")
 
 
-def flags(owner: Any, *names: str) -> None:
+def flags(owner: object, *names: str) -> None:
     """Refuse a field that is not True or False."""
     for name in names:
         instance(name, getattr(owner, name), bool, np.bool_)
 
 
-def items(name: str, values: Any) -> tuple[Any, ...]:
+def items(name: str, values: Iterable[Item]) -> tuple[Item, ...]:
     """The members of a list, or of anything else that can be looped over."""
     try:
         each = iter(values)
@@ -124,9 +126,9 @@ def items(name: str, values: Any) -> tuple[Any, ...]:
     return tuple(each)
 
 
-def is_list(value: Any) -> bool:
+def is_list(value: object) -> bool:
     """Whether `value` has an axis. Unlike `np.ndim`, this takes a ragged list."""
-    return isinstance(value, list | tuple) or np.ndim(value) > 0
+    return isinstance(value, list | tuple) or np.asarray(value).ndim > 0
 
 
 def affordable(what: str, elements: float, advice: str) -> None:
@@ -137,6 +139,6 @@ def affordable(what: str, elements: float, advice: str) -> None:
         )
 
 
-def settle(frozen: Any, **fields: Any) -> None:
+def settle(frozen: object, **fields: object) -> None:
     """Store checked values in a frozen dataclass."""
     vars(frozen).update(fields)

@@ -1,7 +1,6 @@
 """Any valuation as a function of one flat vector, for optimisers."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,7 +20,7 @@ class FlatPricer:
     """
 
     def __init__(
-        self, model: Parametric, product: Any, method: Method | None = None, only: Sequence[str] | None = None
+        self, model: Parametric, product: object, method: Method | None = None, only: Sequence[str] | None = None
     ) -> None:
         checks.instance("model", model, Parametric)
         self._model, self._product, self._method = model, product, method
@@ -42,11 +41,12 @@ class FlatPricer:
             for (name, block), part in zip(self._blocks.items(), parts, strict=True)
         }
 
-    def value(self, x: ArrayLike) -> Any:
+    def value(self, x: ArrayLike) -> float | Vector:
         """The value alone."""
-        return price(*shifted(self._model, self._product, self.parameters(x)), self._method).value
+        value: float | Vector = price(*shifted(self._model, self._product, self.parameters(x)), self._method).value
+        return value
 
-    def __call__(self, x: ArrayLike) -> tuple[Any, Vector]:
+    def __call__(self, x: ArrayLike) -> tuple[float | Vector, Vector]:
         result = greeks(*shifted(self._model, self._product, self.parameters(x)), self._method)
         parts = [np.reshape(result.sensitivities[name], (*np.shape(result.value), -1)) for name in self._blocks]
         return result.value, np.concatenate(parts, axis=-1)

@@ -72,7 +72,7 @@ SMALL = Regression(500, seed=1, batches=2, splines=8, degree=2)
 @pytest.mark.parametrize(
     "options",
     [
-        {"splines": None},
+        {},
         {"estimator": "cash_flows"},
         {"estimator": "values", "splines": 0, "euler": True, "antithetic": True},
         {"estimator": "values", "control_variates": True},
@@ -85,6 +85,14 @@ def test_both_modes_equal_differences_of_the_whole_program(case, options):
     for one, other in [(taped, tapeless), *zip(taped.named.values(), tapeless.named.values(), strict=True)]:
         assert one.value == other.value
         assert_close(other.sensitivities.to_frame(), one.sensitivities.to_frame(), 1e-10)
+
+
+@pytest.mark.parametrize("case", ["bermudan", "put"])
+def test_both_modes_follow_the_default_splines(case):
+    method = Regression(3000, batches=1)
+    taped = assert_adjoint(*CASES[case], method, size=1e-7, tolerance=1e-5)
+    tapeless = greeks(*CASES[case], replace(method, tapeless=True))
+    assert_close(tapeless.sensitivities.to_vector(), taped.sensitivities.to_vector(), 1e-8)
 
 
 @pytest.mark.parametrize("paths", [2, 10, 50])

@@ -44,7 +44,7 @@ def local_vol(scale: Scale) -> Case:
         largest = np.argsort(-np.abs(gradient))[:_SAMPLED_INPUTS]
         steps = _BUMP * (largest[:, None] == np.arange(gradient.size))
         slopes = [(pricer.value(pricer.x0 + step) - pricer.value(pricer.x0 - step)) / (2.0 * _BUMP) for step in steps]
-        return float(np.abs(slopes - gradient[largest]).max() / np.abs(gradient).max())
+        return float(np.abs(np.array(slopes) - gradient[largest]).max() / np.abs(gradient).max())
 
     case = case_of(build, option, method, _BUMP, DAL=peer("dal", "local_vol", scale.threads))
     return case._replace(sample_error=sample_error)

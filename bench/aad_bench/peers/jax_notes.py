@@ -1,10 +1,9 @@
 """The autocall in JAX, in blocks of paths that are each reversed at once. It is given the widths of our steps."""
 
-from typing import Any
-
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax import Array
 
 from aad_bench.case import Peer
 from aad_bench.cases import notes as case
@@ -18,7 +17,7 @@ def autocall() -> Peer:
     dates, widths = note.dates[:, None], MonteCarlo().pinned(case.model(), note).pinned_widths
     assert widths is not None
 
-    def payoffs(inputs: Any, key: Any) -> Any:
+    def payoffs(inputs: tuple[Array, ...], key: Array) -> Array:
         rate, pairs, spots, vols, coupon, trigger, protection = inputs
         z = jax.random.normal(key, (12, 3 * block))
         shocks = (vols[:, None] * 0.5 * correlation_root(pairs, 3)) @ (np.tri(12) @ z).reshape(12, 3, block)
@@ -26,7 +25,7 @@ def autocall() -> Peer:
         first, second, third = jnp.exp(drifts[:, :, None] + shocks).transpose(1, 0, 2)
         worst = jnp.minimum(jnp.minimum(first, second), third)
         above = smooth_step((worst - trigger) / widths[:12, None])
-        alive, value = 1.0, 0.0
+        alive, value = jnp.ones(block), jnp.zeros(block)
         for k in range(12):
             redeemed = alive * above[k]
             value += jnp.exp(-rate * dates[k]) * (1.0 + (k + 1) * coupon) * redeemed

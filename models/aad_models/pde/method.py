@@ -3,13 +3,12 @@
 import functools
 import math
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, Protocol, runtime_checkable
 
 import numpy as np
 
 from aad_kernels.pde.events import NONE
 from aad_models import checks
-from aad_models.credit.models import StochasticCredit
 from aad_models.errors import InputError, warn
 from aad_models.parameters import Block, Parametric, zero_gradient
 from aad_models.pde.backward import BackwardSweep
@@ -35,9 +34,17 @@ def _count(name: str, value: int, low: int, high: int) -> int:
     return value if isinstance(value, Default) else checks.count(name, value, low, high)
 
 
+@runtime_checkable
+class _HasIntensity(Protocol):
+    """A credit whose default intensity is a model of its own."""
+
+    @property
+    def intensity(self) -> object: ...
+
+
 def diffusion_of(model: object) -> PdeModel:
     """The one-factor diffusion of a model: itself, or a credit's intensity."""
-    diffusion = model.intensity if isinstance(model, StochasticCredit) else model
+    diffusion = model.intensity if isinstance(model, _HasIntensity) else model
     if not isinstance(diffusion, PdeModel):
         raise InputError(f"Pde() needs a one-factor model, which a {type(model).__name__} is not")
     return diffusion

@@ -150,7 +150,7 @@ def _exercises(bond: Bond, times: ArrayLike, strikes: ArrayLike) -> tuple[Vector
 def _right(bond: Bond, times: ArrayLike, prices: ArrayLike, with_accrued: bool) -> Right:
     """A Bermudan right, which may have no dates. One that misses a coupon's date by rounding is on that date."""
     coupons = bond.coupons * with_accrued
-    if checks.is_list(times) and not checks.items("the exercise times", times):
+    if isinstance(times, list | tuple | np.ndarray) and checks.is_list(times) and not len(times):
         return Right(np.empty(0), np.empty(0), bond.times, coupons)
     dates, strikes = _exercises(bond, times, prices)
     nearest = bond.times[np.abs(dates[:, None] - bond.times).argmin(axis=1)]

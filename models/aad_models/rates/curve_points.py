@@ -1,14 +1,14 @@
 """Points on a curve as a product, so that `greeks` gives their Jacobian to the nodes, and a fit's to the quotes."""
 
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 
 from aad_kernels.arrays import Vector
 from aad_models import checks
 from aad_models.curves import curves_of
-from aad_models.parameters import Gradient
+from aad_models.parameters import Gradient, Parametric
 from aad_models.valuation import ClosedForm
 
 
@@ -28,7 +28,7 @@ class CurvePoints:
         checks.choice("kind", self.kind, ["discount", "zero", "forward"])
         checks.settle(self, times=checks.times("times", self.times))
 
-    def closed_form(self, model: Any) -> ClosedForm:
+    def closed_form(self, model: Parametric) -> ClosedForm:
         curve, slope = curves_of(model).projection(self.curve), self.kind == "forward"
         times = np.maximum(self.times, 1e-12) if self.kind == "zero" else self.times
         logs = curve.log_discount(times, slope=slope)

@@ -148,6 +148,8 @@ class _LiborSource(Source):
 
 
 class _LiborPaths(Paths):
+    model: LiborMarket
+
     def __init__(self, model: LiborMarket, method: "Sampled", times: Vector, source: _LiborSource) -> None:
         super().__init__(model, method, times, source.factors)
         self._first = self.program.add_source(source)[0] + source.observed

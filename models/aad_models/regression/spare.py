@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
 
 from aad_kernels.arrays import Matrix, Vector
 from aad_models.simulation.code import aligned
@@ -16,7 +15,7 @@ class SpareMemory:
     def __init__(self) -> None:
         self._free: list[Vector] = []
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[type["SpareMemory"], tuple[()]]:
         return SpareMemory, ()
 
     @contextmanager

@@ -2,11 +2,10 @@
 
 import itertools
 from collections.abc import Callable, Iterator
-from typing import Any
 
 import numpy as np
 
-from aad_kernels.arrays import Matrix, Vector
+from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_kernels.maths.lanes import padded
 from aad_kernels.paths.operations import FIT
 from aad_kernels.paths.program import CODE, OUT, OUT_B, START, STOP, run, run_b
@@ -93,7 +92,7 @@ class Sweep:
         if source:
             self.reverse_source(source, slice(None), values_b[None, : source.rows], adjoints[None, terms:])
 
-    def reverse_source(self, source: Source, rows: Any, seeds: Matrix, sums: Matrix) -> None:
+    def reverse_source(self, source: Source, rows: Indices | slice, seeds: Matrix, sums: Matrix) -> None:
         """Take each set of seeds [set, row, path] on some `rows` of the source into that row of `sums`.
 
         Its paths are made again a tile at a time, so that its tape is never held for them all.

@@ -3,7 +3,7 @@
 import threading
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor, wait
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
@@ -57,13 +57,14 @@ def mean_and_deviations(sums: Matrix, sizes: Vector) -> Matrix:
 
     One batch says nothing of its own error, so it gives the mean alone.
     """
-    mean = sums.sum(axis=0, keepdims=True) / sizes.sum()
+    mean: Matrix = sums.sum(axis=0, keepdims=True) / sizes.sum()
     if sizes.size == 1:
-        return mean  # type: ignore[no-any-return]
+        return mean
     scales = np.sqrt(sizes / ((sizes.size - 1) * sizes.sum()))
     return np.concatenate([mean, (sums / sizes[:, None] - mean) * scales[:, None]])
 
 
-def error_of(rows: Matrix) -> Any:
+def error_of(rows: Matrix) -> Vector:
     """The standard error in what `mean_and_deviations` gives; NaN if it is unknown."""
-    return np.linalg.norm(rows[1:], axis=0) if len(rows) > 1 else np.full(rows.shape[1:], np.nan)
+    errors: Vector = np.linalg.norm(rows[1:], axis=0) if len(rows) > 1 else np.full(rows.shape[1:], np.nan)
+    return errors

@@ -47,8 +47,11 @@ def _blocks(program: Program) -> list[Block]:
         return program.blocks
     codes, spans, rows, terms = zip(*program.singles, strict=True)
     sources, coefficients = zip(*(term for each in terms for term in each), strict=True)
-    arrays = (np.array(column) for column in (codes, spans, rows, list(map(len, terms)), sources))
-    return [*program.blocks, Block(*arrays, np.array(coefficients, np.float64))]  # type: ignore[arg-type, call-arg]
+    lengths = np.array([len(each) for each in terms])
+    singles = Block(
+        np.array(codes), np.array(spans), np.array(rows), lengths, np.array(sources), np.array(coefficients, np.float64)
+    )
+    return [*program.blocks, singles]
 
 
 class Code:

@@ -107,6 +107,8 @@ class Diffusion(Parametric, ABC):
 
 
 class _DiffusionPaths(PricePaths):
+    model: Diffusion
+
     def spots(self, dates: Vector, weights: Matrix) -> Indices:
         # Weights that tell the states apart are the product's own word on which are prices.
         if (weights == weights[..., :1]).all():

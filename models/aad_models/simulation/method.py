@@ -6,7 +6,7 @@ import itertools
 from abc import abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any, NamedTuple, Self, TypeAlias
+from typing import NamedTuple, Protocol, Self, TypeAlias, runtime_checkable
 
 import numpy as np
 
@@ -19,7 +19,7 @@ from aad_models.sensitivities import Sensitivities
 from aad_models.simulation.batches import Progress, error_of, mean_and_deviations, run_batches
 from aad_models.simulation.code import Code
 from aad_models.simulation.jumps import measured_widths, pilot_paths
-from aad_models.simulation.paths import PathProduct, Paths, SimulatedModel
+from aad_models.simulation.paths import PathProduct, Paths
 from aad_models.simulation.program import Program
 from aad_models.simulation.sampling import philox_draws, sobol_draws
 from aad_models.valuation import Method, Result
@@ -41,6 +41,14 @@ class Outputs(NamedTuple):
     names: Sequence[str] = ()
 
 
+@runtime_checkable
+class SimulatedModel(Protocol):
+    """A model that `MonteCarlo` and `Regression` can run."""
+
+    def simulate(self, dates: Vector, method: "Sampled") -> Paths:
+        """Its paths through `dates`, which start with today."""
+
+
 # Writes a valuation's program under a method's settings. It can be sent to another process.
 Writer: TypeAlias = Callable[["Sampled"], Outputs]
 
@@ -52,12 +60,16 @@ def write_payoff(model: Parametric, product: PathProduct, method: "Sampled") -> 
 
 
 class Outcome(NamedTuple):
-    """Sums over one batch: of each output, of the first one's squares, and of adjoints [output, coefficient]."""
+    """Sums over one batch: of each output, of the first one's squares, and of adjoints [output, coefficient].
+
+    Adjoints that are too many to keep are empty, and their `gradient` is there instead.
+    """
 
     sums: Vector
     squares: float
-    adjoints: Any
+    adjoints: Matrix
     samples: Matrix
+    gradient: Gradient | None = None
 
 
 class Statistics(NamedTuple):
@@ -221,7 +233,9 @@ class _Job:
 
     def batch(self, batch: int, advance: Callable[[int], None]) -> Outcome:
         outcome = self._runner(batch, advance)
-        return outcome._replace(adjoints=self._gradient(outcome.adjoints)) if self._early else outcome
+        if self._early:
+            return outcome._replace(adjoints=np.empty((0, 0)), gradient=self._gradient(outcome.adjoints))
+        return outcome
 
     def statistics(self, outcomes: list[Outcome]) -> Statistics:
         sizes, gradient = np.array(self._method.batch_sizes(), np.float64), {}
@@ -232,7 +246,8 @@ class _Job:
             count = sizes.sum() / (1 + self._method.antithetic)
             errors[0] = np.sqrt(max(squares / count - means[0] ** 2, 0.0) / (count - 1))
         if self._early:
-            gradient = {name: np.concatenate([outcome.adjoints[name] for outcome in outcomes]) for name in self._blocks}
+            parts = [outcome.gradient or {} for outcome in outcomes]
+            gradient = {name: np.concatenate([part[name] for part in parts]) for name in self._blocks}
         elif self._differentiated:
             gradient = self._gradient(np.concatenate([outcome.adjoints for outcome in outcomes]))
         result, *others = (

@@ -2,9 +2,10 @@
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_kernels.paths.shapes import POSITIVE, ROUNDED
@@ -13,8 +14,17 @@ from aad_models.errors import InputError
 from aad_models.parameters import Gradient, Parametric
 from aad_models.simulation.program import Adjoints, Program
 
-if TYPE_CHECKING:
-    from aad_models.simulation.method import Sampled
+
+class PathSettings(Protocol):
+    """The settings of a method that a product may read from its paths. `MonteCarlo` describes them."""
+
+    @property
+    def euler(self) -> bool: ...
+
+    @property
+    def smoothing(self) -> float: ...
+
+    def batch_sizes(self) -> list[int]: ...
 
 
 class Portfolios(NamedTuple):
@@ -34,7 +44,7 @@ def by_group(values: Matrix, groups: Indices, count: int) -> Matrix:
     """Sum the columns of values[row, column] into the `count` groups that they belong to."""
     rows = len(values)
     flat = groups if rows == 1 else (groups + count * np.arange(rows)[:, None]).ravel()
-    return np.bincount(flat, values.ravel(), rows * count).reshape(rows, count)  # type: ignore[return-value]
+    return np.asarray(np.bincount(flat, values.ravel(), rows * count), np.float64).reshape(rows, count)
 
 
 def with_steps(dates: Vector, steps: float, knots: Vector | None = None) -> Vector:
@@ -52,7 +62,7 @@ class Paths:
     Here interest rates are deterministic. A model in which they are not overrides `deflators` and `values`.
     """
 
-    def __init__(self, model: Any, method: "Sampled", times: Vector, factors: int) -> None:
+    def __init__(self, model: Parametric, method: PathSettings, times: Vector, factors: int) -> None:
         self.model, self.method, self.times, self.program = model, method, times, Program(times, factors)
 
     @cached_property
@@ -60,9 +70,10 @@ class Paths:
         """The curve that discounts."""
         return curves_of(self.model).discounting
 
-    def steps(self, dates: Any) -> Indices:
+    def steps(self, dates: ArrayLike) -> Indices:
         """Where each date is among the times."""
-        return np.searchsorted(self.times, np.asarray(dates) - 1e-9)  # type: ignore[no-any-return]
+        steps: Indices = np.searchsorted(self.times, np.asarray(dates, np.float64) - 1e-9)
+        return steps
 
     def deflators(self, dates: Vector) -> Indices:
         """The discount factor from today to each date, along the path."""
@@ -118,14 +129,6 @@ class Paths:
     def paid(self, row: int, date: float) -> int:
         """`row`, paid on `date`, in today's money."""
         return self.program.product(row, int(self.deflators(np.array([date]))[0]))
-
-
-@runtime_checkable
-class SimulatedModel(Protocol):
-    """A model that `MonteCarlo()` and `Regression()` can run."""
-
-    def simulate(self, dates: Vector, method: "Sampled") -> Paths:
-        """Its paths through `dates`, which start with today."""
 
 
 @runtime_checkable

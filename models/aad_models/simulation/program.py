@@ -102,8 +102,8 @@ class Block(NamedTuple):
     `constants` of each row do not.
     """
 
-    code: int
-    span: int
+    code: int | Indices
+    span: int | Indices
     rows: Indices
     lengths: Indices
     sources: Indices
@@ -172,7 +172,8 @@ class Program:
             full = np.zeros((len(terms_b), kept.size))
             full[:, kept.ravel()] = terms_b
             full = full.reshape(len(terms_b), *kept.shape)
-            reverse(Adjoints(full[..., 1:], full[..., 0], full[..., :0]), gradient)  # type: ignore[misc]
+            assert reverse is not None
+            reverse(Adjoints(full[..., 1:], full[..., 0], full[..., :0]), gradient)
 
         lengths = kept.sum(axis=-1).ravel()
         self.blocks.append(
@@ -214,7 +215,8 @@ class Program:
 
         def split(terms_b: Matrix, gradient: Gradient) -> None:
             full = terms_b.reshape(len(terms_b), *places.shape)
-            reverse(Adjoints(full[..., 2:], full[..., 1], full[..., 0]), gradient)  # type: ignore[misc]
+            assert reverse is not None
+            reverse(Adjoints(full[..., 2:], full[..., 1], full[..., 0]), gradient)
 
         span = places.shape[-1]
         terms = places.ravel(), coefficients.ravel(), varying.ravel()

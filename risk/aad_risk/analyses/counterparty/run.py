@@ -9,11 +9,11 @@ from aad_calibration.fit import Fit
 from aad_models import checks
 from aad_models.cva.exposure import exposure
 from aad_models.errors import AadError, collected_warnings, warn
+from aad_models.monte_carlo import MonteCarlo
 from aad_models.rates.g2 import G2
 from aad_models.regression.method import Regression
 from aad_models.remote import mapped, worker_count
 from aad_models.simulation.method import MAX_PATHS, Sampled
-from aad_models.simulation.pathwise import MonteCarlo
 from aad_risk.analyses.book import Book, book_on
 from aad_risk.analyses.counterparty.netting_sets import NettingSet, adjustment, netting_sets, rates_model
 from aad_risk.analyses.counterparty.report import Adjusted, CvaReport
