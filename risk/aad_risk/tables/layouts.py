@@ -22,6 +22,23 @@ MARKET = Layout(
     ("tenor", "quote"),
 )
 
+# The terms in which a trade may differ from its curve's convention.
+TERMS = {
+    "spread": "floatspread floatingspread floatingratespread floatlegspread floatinglegspread",
+    "fixed_frequency": "fixedfreq fixfreq fixedpayfreq fixedlegfrequency fixedpaymentfrequency",
+    "floating_frequency": "floatfreq fltfreq floatingfreq floatfrequency floatpayfreq floatinglegfrequency "
+    "floatingpaymentfrequency",
+    "fixed_day_count": "fixeddc fixeddcc fixeddcf fixedbasis fixedlegdaycount",
+    "floating_day_count": "floatdaycount floatdc floatdcc floatdcf floatbasis floatingbasis floatinglegdaycount",
+    "payment_lag": "paylag paymentdelay paydelay paymentoffset",
+    "stub": "stubtype stubconvention",
+    "amortisation": "amortization notionalschedule amortisationschedule amortizationschedule",
+    "fee": "feeamount upfrontfee",
+    "fee_date": "feepaymentdate premiumdate",
+    "expiry": "expirydate optionexpiry",
+    "settlement": "settlementtype settlementmethod",
+}
+
 TRADES = Layout(
     "trades",
     {
