@@ -24,6 +24,7 @@ from aad_risk.support.faults import Faults
 from aad_risk.support.memory import within_memory
 from aad_risk.support.notes import noted
 from aad_risk.support.problems import MOST_SHOWN, Problems, refuse
+from aad_risk.tables.named_columns import named_columns
 from aad_risk.tables.sources import Source
 from aad_risk.trades.columns import Position, Trades
 from aad_risk.trades.kind import Assumptions
@@ -170,23 +171,27 @@ def read_book(
     sheet: str | None = None,
     day_first: bool | None = None,
     rate_unit: Literal["%", "bp", "decimal"] | None = None,
+    curve: str | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> Book:
     """The trades in a file or DataFrame, resolved on `market`.
 
     With `keep_going`, trades that cannot be read or valued are listed in the report's `failures` instead of raising.
     `sheet` picks a workbook's sheet, and `day_first` settles dates such as 03/04/2025. `rate_unit` is that of the
-    rates that state none; by default the trades' par rates settle it.
+    rates that state none; by default the trades' par rates settle it. `curve` serves a file that has no column for
+    one. `columns` says which heading holds a field, as in {"notional": "Face Value"}, in any file that is read here.
     """
     files = [] if fixings is None or isinstance(fixings, Fixings) else [fixings]
-    return assembled(
-        lambda: market if isinstance(market, Market) else read_market(market, day_first=day_first),
-        lambda own: (
-            fixings if isinstance(fixings, Fixings) else read_fixings(*files, day_first=day_first, conventions=own)
-        ),
-        trades,
-        TradeOptions(sheet, day_first, rate_unit),
-        keep_going,
-    )
+    with named_columns(columns):
+        return assembled(
+            lambda: market if isinstance(market, Market) else read_market(market, day_first=day_first),
+            lambda own: (
+                fixings if isinstance(fixings, Fixings) else read_fixings(*files, day_first=day_first, conventions=own)
+            ),
+            trades,
+            TradeOptions(sheet, day_first, rate_unit, curve),
+            keep_going,
+        )
 
 
 def book_on(

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from aad_risk.commands.options import Files, MarketFile, Scheduler, TradesFile, with_files
-from aad_risk.commands.reading import load_book
+from aad_risk.commands.reading import load_book, with_columns
 from aad_risk.commands.running import cluster, deliver, progress, running
 
 
@@ -30,7 +30,8 @@ def cva(
     with running():
         from aad_risk.analyses.counterparty.run import book_cva
 
-        book = load_book(files, market, trades, settings)
+        with with_columns(files):
+            book = load_book(files, market, trades, settings)
         with cluster(scheduler) as client, progress("paths") as advance:
             report = book_cva(book, paths, seed, correlation, settings, threads, client, advance)
         deliver(report, files)

@@ -49,7 +49,7 @@ class Files(NamedTuple):
     date: Annotated[
         str | None, Option("--date", metavar="DATE", help="The market date, if the file has none or several.")
     ] = None
-    curve: Annotated[str | None, Option(metavar="NAME", help="The curve of quotes and fixings that name none.")] = None
+    curve: Annotated[str | None, Option(metavar="NAME", help="The curve of a file that names none.")] = None
     unit: Annotated[str | None, Option(metavar="%|bp|decimal", help="The unit of quotes that state none.")] = None
     fixings_unit: Annotated[str | None, Option(metavar="%|bp|decimal", help="The unit of fixings that state none.")] = (
         None
@@ -62,6 +62,10 @@ class Files(NamedTuple):
     ] = None
     rate_unit: Annotated[
         str | None, Option(metavar="%|bp|decimal", help="The unit of trades' rates that state none.")
+    ] = None
+    columns: Annotated[
+        list[str] | None,
+        Option("--column", metavar="FIELD=HEADER", help="The column of a file that holds a field; may be repeated."),
     ] = None
     conventions: Annotated[Path | None, Option(metavar="FILE", help="More indices, or changes to ours, as TOML.")] = (
         None

@@ -1,5 +1,6 @@
 """From a command's files and flags to a book."""
 
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal, cast
 
@@ -11,6 +12,13 @@ if TYPE_CHECKING:
 
 # The readers check the text that is given.
 _Unit = Literal["%", "bp", "decimal"] | None
+
+
+def with_columns(files: Files) -> AbstractContextManager[None]:
+    """The block in which a command reads its files, so that --column reaches them all."""
+    from aad_risk.tables.named_columns import Named, named_columns
+
+    return named_columns([Named.parsed(text) for text in files.columns or ()])
 
 
 def load_market(files: Files, market: Path) -> "Market":
@@ -53,6 +61,6 @@ def load_book(files: Files, market: Path, trades: Path, *other_inputs: Path | No
             conventions=conventions,
         ),
         trades,
-        TradeOptions(files.trades_sheet, files.day_first, files.rate_unit),
+        TradeOptions(files.trades_sheet, files.day_first, files.rate_unit, files.curve),
         keep_going,
     )

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 from aad_risk.commands.options import Files, MarketFile, Reversion, Scheduler, TradesFile, with_files
-from aad_risk.commands.reading import load_book, load_market
+from aad_risk.commands.reading import load_book, load_market, with_columns
 from aad_risk.commands.running import cluster, deliver, running
 
 
@@ -24,7 +24,8 @@ def risk(
 ) -> None:
     """Value each trade, with its risk to every quote."""
     with running():
-        book = load_book(files, market, trades, keep_going=keep_going)
+        with with_columns(files):
+            book = load_book(files, market, trades, keep_going=keep_going)
         with cluster(scheduler) as client:
             report = book.risk(reversion=reversion, gamma=gamma, client=client)
         deliver(report, files)
@@ -48,7 +49,9 @@ def hedge(
     with running():
         from aad_risk.analyses import hedging
 
-        report = load_book(files, market, trades).risk(reversion=reversion)
+        with with_columns(files):
+            book = load_book(files, market, trades)
+        report = book.risk(reversion=reversion)
         deliver(hedging.hedge(report, instruments, decay=decay), files)
 
 
@@ -76,5 +79,7 @@ def explain(
 
         old = files._replace(date=old_date, more_markets=more_old)
         new = files._replace(date=new_date, more_markets=more_new)
-        book = load_book(old, old_market, trades, new_market, *(more_new or ()))
-        deliver(explain_book(book, load_market(new, new_market), reversion), files)
+        with with_columns(files):
+            book = load_book(old, old_market, trades, new_market, *(more_new or ()))
+            later = load_market(new, new_market)
+        deliver(explain_book(book, later, reversion), files)

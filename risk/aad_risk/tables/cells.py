@@ -43,6 +43,20 @@ class Cells:
         return Cells(pa.Array.from_buffers(arrow.TEXT, size, buffers))
 
     @staticmethod
+    def repeated(text: str, size: int) -> "Cells":
+        """The same text in every cell."""
+        return Cells.of([text]).take(np.zeros(size, np.int64))
+
+    @staticmethod
+    def spelt(texts: Coded[str]) -> "Cells":
+        """From a column's distinct texts."""
+        return Cells.of(texts.values).take(texts.codes)
+
+    @staticmethod
+    def of_integers(numbers: Indices) -> "Cells":
+        return Cells(arrow.from_numpy(numbers).cast(arrow.TEXT))
+
+    @staticmethod
     def joined(parts: Sequence["Cells"]) -> "Cells":
         """One column below another."""
         return Cells(pa.concat_arrays([part.texts for part in parts]), np.concatenate([part.exact for part in parts]))
@@ -80,7 +94,27 @@ class Cells:
 
     def or_else(self, other: "Cells") -> "Cells":
         """These cells, with those of `other` in place of the empty ones."""
-        return Cells.joined([self, other]).take(np.arange(len(self)) + len(self) * ~self.filled)
+        return self.where(self.filled | ~other.filled, other)
+
+    def where(self, rows: Mask, other: "Cells") -> "Cells":
+        """These cells in some rows, and those of `other` in the rest."""
+        if rows.all() or not rows.any():
+            return self if rows.all() else other
+        return Cells.joined([self, other]).take(np.arange(len(self)) + len(self) * ~rows)
+
+    def contradicts(self, other: "Cells") -> Mask:
+        """The rows in which both columns hold something, and not the same in any letter case."""
+        if not (both := self.filled & other.filled).any():
+            return both
+        return both & arrow.to_mask(pc.not_equal(pc.utf8_lower(self.texts), pc.utf8_lower(other.texts)))
+
+    def followed_by(self, separator: str, other: "Cells") -> "Cells":
+        """Each cell run together with that of `other`."""
+        return Cells(pc.binary_join_element_wise(self.texts, other.texts, arrow.scalar(separator)))
+
+    def trimmed(self, characters: str) -> "Cells":
+        """Without these characters at either end."""
+        return Cells(pc.utf8_trim(self.texts, characters), self.exact)
 
     @cached_property
     def distinct(self) -> tuple[Indices, "Cells"]:

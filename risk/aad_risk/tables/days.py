@@ -42,6 +42,8 @@ class Days:
         self._evidence = {int(m[1]) > 12: m[0] for m in matches if (int(m[1]) > 12) != (int(m[3]) > 12)}
         self._day_first = next(iter(self._evidence)) if self._evidence else day_first
         self._day_offset = day_offset
+        # What a report should say, once a date has been read that could have meant another day.
+        self.inferred = ""
 
     def day(self, field: str, text: str) -> date:
         """The date that `text` spells."""
@@ -69,6 +71,11 @@ class Days:
                 raise InputError(
                     f"the {field} {text} could be day-first or month-first; say which with --day-first or "
                     "--month-first (day_first= in Python)"
+                )
+            if self._evidence and first != second and max(first, second) <= 12:
+                order = "day" if self._day_first else "month"
+                self.inferred = (
+                    f"dates are read with the {order} first, as {next(iter(self._evidence.values()))} must be"
                 )
             return (_year(match[4]), second, first) if self._day_first else (_year(match[4]), first, second)
         for pattern in _NAMED:

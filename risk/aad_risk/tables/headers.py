@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from typing import NamedTuple
 
 from aad_models.errors import InputError
+from aad_risk.tables.named_columns import named_in
 from aad_risk.tables.sheets import Sheet
 from aad_risk.tables.words import MULTIPLES, UNITS, squeezed
 
@@ -21,12 +22,14 @@ class Layout(NamedTuple):
     """A kind of table: each field with its other names, and the fields that it cannot do without.
 
     Columns with the field's own name, or with one before the first bar, must agree. Names after a bar are vaguer, and
-    count only if no column has one of those before it.
+    count only if no column has one of those before it. `descriptive` matches the names of columns that change no
+    value in this kind of table.
     """
 
     kind: str
     fields: Mapping[str, str]
     required: tuple[str, ...]
+    descriptive: str = ""
 
 
 class Heading(NamedTuple):
@@ -65,14 +68,23 @@ class Header(NamedTuple):
     missing: list[str]
 
 
+@functools.lru_cache(1024)
+def _ranks(field: str, synonyms: str) -> list[frozenset[str]]:
+    return [frozenset(rank.split()) for rank in f"{squeezed(field)} {synonyms}".split("|")]
+
+
 def _header(position: int, texts: list[str], layout: Layout) -> Header:
-    names = [heading_of(text).name for text in texts]
+    named = named_in(layout.fields, texts)
+    # A column that the caller has named holds that field and no other.
+    taken = {i for places in named.values() for i in places}
+    names = ["" if i in taken else heading_of(text).name for i, text in enumerate(texts)]
+    present = set(names)
     candidates = {}
     for field, synonyms in layout.fields.items():
-        for rank in f"{squeezed(field)} {synonyms}".split("|"):
-            if found := [i for i, name in enumerate(names) if name in rank.split()]:
-                candidates[field] = found
-                break
+        if field in named:
+            candidates[field] = named[field]
+        elif rank := next((rank for rank in _ranks(field, synonyms) if not rank.isdisjoint(present)), None):
+            candidates[field] = [i for i, name in enumerate(names) if name in rank]
     return Header(position, texts, candidates, [field for field in layout.required if field not in candidates])
 
 

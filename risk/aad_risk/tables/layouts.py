@@ -3,6 +3,18 @@
 from aad_risk.tables.headers import Layout
 
 _CURVE = "curvename curveid index indexname credit"
+_INDEX = "floatingrateindex floatrateindex floatingrateoption referencerate referenceindex rateindex benchmark"
+_DIRECTION = "side direction payreceive payrec payrcv recpay payorreceive payerreceiver pr"
+_START = "startdate effective effectivedate"
+_END = "enddate maturity maturitydate termination terminationdate"
+_FIXED = "fixed fixedleg fix"
+_FLOATING = "float floating floatleg floatingleg flt"
+
+
+def _on_legs(names: str, legs: str = f"{_FIXED} {_FLOATING}") -> str:
+    """Headings that start with a leg, as "Fixed Leg Notional" does."""
+    return " ".join(leg + name for leg in legs.split() for name in names.split())
+
 
 MARKET = Layout(
     "market",
@@ -42,14 +54,17 @@ TERMS = {
 TRADES = Layout(
     "trades",
     {
-        "id": "| tradeid dealid traderef | trade deal ref reference name",
-        "type": "tradetype producttype instrumenttype | product instrument",
-        "curve": f"| {_CURVE} floatindex floatingindex",
-        "side": "direction payreceive payrec | buysell bs",
-        "notional": "nominal notionalamount | amount principal size",
-        "start": "startdate effective effectivedate",
-        "end": "enddate maturity maturitydate termination terminationdate | tenor",
-        "rate": "fixedrate strike coupon strikerate",
+        "id": "| tradeid dealid traderef clearedtradeid | tradeno tradenumber dealno dealnumber dealref tradereference "
+        "transactionid ticket ticketid ticketno swapid contractid "
+        "| disseminationidentifier uti usi trade deal ref reference name",
+        "type": "tradetype producttype instrumenttype | product instrument dealtype swaptype",
+        "curve": f"| {_CURVE} floatindex floatingindex | {_INDEX} {_on_legs('index', _FLOATING)} referenceentity",
+        "index_tenor": f"designatedmaturity {_on_legs('indextenor', _FLOATING)}",
+        "side": f"direction payreceive payrec | {_on_legs(_DIRECTION, _FIXED)} | {_DIRECTION} | buysell bs",
+        "notional": f"nominal notionalamount | {_on_legs('notional nominal')} nominalamount | amount principal size",
+        "start": f"{_START} | effdate {_on_legs(_START)}",
+        "end": f"{_END} | matdate {_on_legs(_END)} | tenor term",
+        "rate": "fixedrate strike coupon strikerate | fixedlegrate fixedlegfixedrate fixedcoupon fixrate couponrate",
         "position": "",
         "longshort": "ls",
         "buysell": "bs",
@@ -60,8 +75,29 @@ TRADES = Layout(
         "unit": "rateunit",
         "currency": "ccy",
     },
-    ("id", "type", "curve", "side", "notional", "start", "end", "rate"),
+    ("side", "notional", "end"),
+    r"(value|valuation|asof|report|business|cob|cleared|clearing)date|(firm|account|positionaccount|client|platform"
+    r"|portfolio|book|netting)(id|name)?|ccp|clearinghouse|venue|uti|usi|(leg[12]|previous)npv|marketvalue|variation",
 )
+
+# What each leg may have a column for, where a file gives a swap as two legs.
+LEG_TERMS = {
+    "kind": "type legtype ratetype fixedfloat fixedfloating",
+    "side": _DIRECTION,
+    "notional": "nominal notionalamount | amount principal",
+    "rate": "fixedrate coupon couponrate",
+    "curve": f"index indexname floatindex floatingindex {_INDEX} underlier underlierid",
+    "index_tenor": "designatedmaturity floatingindextenor",
+    "spread": "margin floatspread floatingspread",
+    "frequency": "freq payfreq payfrequency paymentfreq paymentfrequency",
+    "day_count": "daycountconvention daycountfraction daycountbasis dcc dcf | basis",
+    "start": _START,
+    "end": f"{_END} matdate",
+    "currency": "ccy notionalcurrency",
+    "roll": "rollconv rollconvention rollday",
+    "stub": "stubtype stubconvention",
+    "payment_lag": "paylag paymentoffset paymentoffsetdays paymentdelay",
+}
 
 FIXINGS = Layout(
     "fixings",

@@ -1,21 +1,20 @@
 """The rows under a header, with a column for each field."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
-import pyarrow.compute as pc
 
 from aad_kernels.arrays import Indices
 from aad_models.errors import InputError, warn
-from aad_risk.support import arrow
 from aad_risk.support.arrow import Mask
 from aad_risk.support.faults import Faults
 from aad_risk.support.notes import note
-from aad_risk.support.text import some_of
+from aad_risk.support.text import MOST_NAMED, some_of
 from aad_risk.tables.cells import Cells
 from aad_risk.tables.headers import Heading, Layout, find_header, heading_of
+from aad_risk.tables.named_columns import Named, mark_used, not_found, places_of
 from aad_risk.tables.sheets import Sheet
 
 # Headings of columns that only describe a row.
@@ -47,34 +46,69 @@ class Table:
 
     def __init__(self, sheet: Sheet, layout: Layout) -> None:
         header = find_header(sheet, layout)
-        if header.missing:
-            raise InputError(
-                f"{sheet.name} is not a {layout.kind} table: it has no column for {', '.join(header.missing)}. "
-                f"Its header is {', '.join(header.texts)!r:.200}"
-            )
         self.sheet = sheet
-        self.header = header.texts
+        self.header = list(header.texts)
         self.numbers = sheet.block.numbers
-        self._all = list(sheet.block.columns)
-        self._keep(np.arange(header.position + 1, len(sheet)))
-        self._drop_repeated_headers()
+        self.columns = {field: found[0] for field, found in header.candidates.items()}
+        self._layout = layout
+        # How many columns the file's header has. `put` adds others after them.
+        self._width = len(header.texts)
         self._read = {i for found in header.candidates.values() for i in found}
-        self.columns: dict[str, int] = {}
+        self.require(layout.required)
+        mark_used(layout.fields, header.texts)
+        self._all = list(sheet.block.columns)
+        self.keep(np.arange(header.position + 1, len(sheet)))
+        self._drop_repeated_headers()
         clashes = [self._choose(field, found) for field, found in header.candidates.items()]
         if any(clashes):
-            raise InputError(f"{sheet.name}: the columns {'; '.join(filter(None, clashes))}; rename or remove one")
+            raise InputError(f"{sheet.name}: the columns {'; '.join(filter(None, clashes))}")
 
     def __len__(self) -> int:
         return self.numbers.size
 
-    def _keep(self, rows: Indices) -> None:
+    def require(self, fields: Sequence[str], advice: str = "") -> None:
+        """Refuse a table that lacks any of these fields, with what was understood and the flags for the rest."""
+        if not (missing := [field for field in fields if field not in self.columns]):
+            return
+        header = self.header[: self._width]
+        understood = [f"{field} from {header[i]!r:.40}" for field, i in self.columns.items() if i < self._width]
+        left = [text for i, text in enumerate(header) if text and i not in self._read]
+        # Only one column for one field is a safe thing to suggest.
+        flags = [Named(field, left[0] if len(left) == len(missing) == 1 else "HEADER") for field in missing]
+        lines = [
+            f"{self.sheet.name} is not a {self._layout.kind} table: it has no column for {', '.join(missing)}",
+            f"understood: {', '.join(understood) or 'nothing':.1500}",
+            f"not understood: {', '.join(f'{text!r:.40}' for text in left) or 'nothing':.1500}",
+            *(f"{pair} names none of its columns" for pair in not_found(missing, header)),
+            f"say where each is, with {' '.join(map(str, flags))} (columns= in Python)",
+            advice,
+        ]
+        raise InputError("\n  ".join(filter(None, lines)))
+
+    def keep(self, rows: Indices) -> None:
+        """Leave all other rows out."""
         self.numbers = self.numbers[rows]
         self._all = [column.take(rows) for column in self._all]
 
     def drop(self, unwanted: Mask) -> None:
         """Leave some rows out."""
         if unwanted.any():
-            self._keep(np.flatnonzero(~unwanted))
+            self.keep(np.flatnonzero(~unwanted))
+
+    def put(self, field: str, cells: Cells, heading: str) -> None:
+        """Give a field a column that was made from others. Its `heading` may state a unit."""
+        if self.columns.get(field, -1) < self._width:
+            self.columns[field] = len(self.header)
+            self._all.insert(len(self.header), cells)
+            self.header.append(heading)
+        self._all[self.columns[field]] = cells
+        self.header[self.columns[field]] = heading
+
+    def under(self, heading: str) -> Cells | None:
+        """The column under a heading, whatever it holds, or None. It counts as read."""
+        places = places_of(heading, self.header[: self._width])
+        self._read.update(places[:1])
+        return self._all[places[0]] if places else None
 
     def _drop_repeated_headers(self) -> None:
         """As where two files were joined."""
@@ -90,10 +124,12 @@ class Table:
         self.columns[field] = first
         for i in others:
             ours, theirs = self._all[first], self._all[i]
-            differ = arrow.to_mask(pc.not_equal(pc.utf8_lower(ours.texts), pc.utf8_lower(theirs.texts)))
             same_units = heading_of(self.header[i])._replace(name="") == self.heading(field)._replace(name="")
-            if not same_units or (differ & ours.filled & theirs.filled).any():
-                return f"{' and '.join(repr(self.header[i]) for i in found)} could each be the {field}"
+            if not same_units or ours.contradicts(theirs).any():
+                return (
+                    f"{' and '.join(repr(self.header[i]) for i in found)} could each be the {field}; rename one, or "
+                    f"choose as with {Named(field, self.header[i])}"
+                )
             self._all[first] = ours.or_else(theirs)
         return ""
 
@@ -109,7 +145,18 @@ class Table:
 
     def heading(self, field: str) -> Heading:
         """What the header says of a field."""
-        return heading_of(self.header[self.columns[field]]) if field in self.columns else Heading("")
+        return heading_of(self.title(field))
+
+    def title(self, field: str) -> str:
+        """A field's heading as it is written, which is empty if the table lacks it."""
+        return self.header[self.columns[field]] if field in self.columns else ""
+
+    def named(self, rows: Mask) -> str:
+        """The first few ids of some rows, for a message; or their numbers, in a table that has no ids."""
+        places = np.flatnonzero(rows)
+        ids = self.cells("id") if "id" in self.columns else Cells.of_integers(self.numbers)
+        distinct = ids.take(places).distinct[1]
+        return some_of(distinct.take(np.arange(min(len(distinct), MOST_NAMED))).tolist(), len(distinct))
 
     def place(self, row: int) -> str:
         """Where a row is, for a message."""
@@ -118,7 +165,7 @@ class Table:
     def drop_totals(self, *fields: str) -> None:
         """Pass over the rows that say "Total", and have nothing else in any of `fields`."""
         totals = np.ones(len(self), bool)
-        for field in fields:
+        for field in (field for field in fields if field in self.columns):
             texts = self.cells(field).coded
             totals &= texts.mask(lambda text: not text or re.search(_TOTAL, text, re.IGNORECASE))
         if (rows := np.flatnonzero(totals)).size:
@@ -132,11 +179,11 @@ class Table:
         faults = Faults(len(self))
         widths = np.zeros(len(self), np.int64)
         for i in range(len(self.header), len(self._all)) if self.sheet.delimiter else ():
-            widths[self._all[i].filled] = i + 1
+            widths[self._all[i].filled] = self._width + i + 1 - len(self.header)
         faults.add(
             widths > 0,
             lambda row: (
-                f"it has {widths[row]} cells, but the header has {len(self.header)}; "
+                f"it has {widths[row]} cells, but the header has {self._width}; "
                 f"put quotation marks round any value that holds {self.sheet.delimiter!r}"
             ),
         )
@@ -151,13 +198,14 @@ class Table:
         """Name the columns that hold something, are not read, and might have changed a value."""
         unread = []
         # In text, a row that is wider than the header is refused.
-        for i, column in enumerate(self._all[: len(self.header)] if self.sheet.delimiter else self._all):
-            heading = self.header[i] if i < len(self.header) else ""
+        beyond = [] if self.sheet.delimiter else self._all[len(self.header) :]
+        for i, column in enumerate([*self._all[: self._width], *beyond]):
+            heading = self.header[i] if i < self._width else ""
             name = heading_of(heading).name
             # A first column with no heading numbers the rows.
             if i in self._read or _DESCRIPTIVE.fullmatch(name) or (not i and name in ("", "unnamed0")):
                 continue
-            if column.filled.any():
+            if column.filled.any() and not (name and re.fullmatch(self._layout.descriptive, name)):
                 unread.append(repr(heading) if heading else f"number {i + 1}")
         if unread:
             columns = f"column {unread[0]:.60} is" if len(unread) == 1 else f"columns {', '.join(unread):.400} are"

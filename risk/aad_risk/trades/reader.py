@@ -13,15 +13,13 @@ from aad_risk.support.arrow import Mask
 from aad_risk.support.coded import Coded
 from aad_risk.support.faults import Faults
 from aad_risk.support.notes import note
-from aad_risk.support.text import MOST_NAMED, some_of
 from aad_risk.tables import words
 from aad_risk.tables.cells import Cells
 from aad_risk.tables.days import Days
-from aad_risk.tables.headers import fits
-from aad_risk.tables.layouts import TRADES
 from aad_risk.tables.numbers import Numbers, has_no_suffix
-from aad_risk.tables.sources import Source, chosen_sheets, read_sheets
+from aad_risk.tables.sources import Source
 from aad_risk.tables.tables import Table
+from aad_risk.trades.blotter import read_blotter
 from aad_risk.trades.columns import DayOrTenor, Trades
 from aad_risk.trades.kinds import TRADE_KINDS
 from aad_risk.trades.rate_units import LARGEST_BARE_RATE, needs_unit
@@ -31,12 +29,6 @@ MAX_NOTIONAL = 1e15
 # A notional below this was probably meant in millions.
 _SMALLEST_NOTIONAL = 1_000
 _ROLLS = words.vocabulary(eom="endofmonth monthend", none="standard")
-_STATUSES = words.vocabulary(
-    live="active alive open new cleared booked done executed verified validated confirmed affirmed matched amended "
-    "modified approved accepted registered outstanding",
-    dead="terminated cancelled canceled cancel cxl void voided deleted rejected inactive closed unwound matured "
-    "expired exercised compressed withdrawn tornup",
-)
 
 
 class TradeOptions(NamedTuple):
@@ -45,28 +37,8 @@ class TradeOptions(NamedTuple):
     sheet: str | None = None
     day_first: bool | None = None
     rate_unit: str | None = None
-
-
-def _named(table: Table, rows: Mask) -> str:
-    places = np.flatnonzero(rows)
-    return some_of(table.cells("id").take(places[:MOST_NAMED]).tolist(), places.size)
-
-
-def _drop_dead_trades(table: Table) -> None:
-    if "status" not in table.columns:
-        return
-    texts = table.cells("status").coded
-    statuses = texts.map(lambda text: _STATUSES.get(words.squeezed(text) or "live"))
-    # A shifted row is left for its own message.
-    sound = table.faults().sound
-    if (unknown := statuses.mask(lambda status: status is None) & sound).any():
-        warn(
-            f"{table.sheet.name}: a status such as {texts[int(unknown.argmax())]!r:.40} is not known, and is taken as "
-            f"live: {_named(table, unknown)}"
-        )
-    if (dead := statuses.mask(lambda status: status == "dead") & sound).any():
-        note(f"{table.sheet.name}: left out for a status such as {texts[int(dead.argmax())]}: {_named(table, dead)}.")
-        table.drop(dead)
+    curve: str | None = None
+    by: str | None = None
 
 
 def _ids(table: Table, faults: Faults) -> Cells:
@@ -90,13 +62,15 @@ def _notionals(table: Table, numbers: Numbers, faults: Faults) -> Vector:
             f"the notional must be above 0 and at most {MAX_NOTIONAL:g}, not {cells[row]}; the side gives the sign"
         ),
     )
+    if multiple != 1.0:
+        note(f"{table.sheet.name}: notionals are read in units of {multiple:,.0f}, from {table.title('notional')!r}.")
     small = faults.sound & (notionals < _SMALLEST_NOTIONAL)
     # A few small trades are no sign of a unit, and a book of notionals of 1 asks for values per unit.
     per_unit = table.heading("notional").name == "notional" and (notionals[small] == 1.0).all()
     if small.any() and 2 * small.sum() >= faults.sound.sum() and not per_unit:
         warn(
             f"{table.sheet.name}: notionals under {_SMALLEST_NOTIONAL:,} are taken as they stand; if they are in "
-            f"millions, call the column 'Notional (mm)': {_named(table, small)}"
+            f"millions, call the column 'Notional (mm)': {table.named(small)}"
         )
     return notionals
 
@@ -131,6 +105,8 @@ def _dates(table: Table, day_first: bool | None, faults: Faults) -> _Dates:
     )
     traded = trade_dates.parsed(lambda text: days.day("trade date", text), faults.of(counts), datetime.date.max)
     dates.traded[counts] = traded.integers(day_number)
+    if days.inferred:
+        note(f"{table.sheet.name}: {days.inferred}.")
     return dates
 
 
@@ -157,29 +133,10 @@ def _rates(table: Table, numbers: Numbers, default_unit: str | None, faults: Fau
     return rates, unitless
 
 
-def _table(source: Source, sheet: str | None) -> Table:
-    own_columns = {field: names for kind in TRADE_KINDS.values() for field, names in kind.columns.items()}
-    (chosen,) = chosen_sheets(
-        read_sheets(source, "trades"),
-        [sheet] if sheet else [],
-        "--trades-sheet (sheet= in Python)",
-        lambda sheets: found if len(found := [each for each in sheets if fits(each, TRADES)]) == 1 else [],
-    )
-    table = Table(chosen, TRADES._replace(fields={**own_columns, **TRADES.fields}))
-    table.drop_totals("type", "side")
-    listed = len(table)
-    _drop_dead_trades(table)
-    if not len(table):
-        raise InputError(f"{chosen.name} has no {'live ' if listed else ''}trades")
-    table.warn_of_unread("every trade is live, and follows its curve's conventions")
-    return table
-
-
 def read_trades(source: Source, options: TradeOptions) -> tuple[Trades, Faults]:
     """Every row, and the faults of those that cannot be read. Such a row holds stand-ins."""
     default_unit = words.unit_named(options.rate_unit)
-    table = _table(source, options.sheet)
-    faults = table.faults()
+    table, faults = read_blotter(source, options.sheet, options.curve, options.by)
     ids = _ids(table, faults)
     names = words.vocabulary(**{name: kind.spellings for name, kind in TRADE_KINDS.items()})
     types = table.needed("type", faults).parsed(

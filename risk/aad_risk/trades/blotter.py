@@ -1,0 +1,120 @@
+"""From a blotter as it comes to a table with one row for each live trade, and a column for each field."""
+
+import numpy as np
+
+from aad_models.errors import InputError, warn
+from aad_risk.support.faults import Faults
+from aad_risk.support.notes import note
+from aad_risk.tables import words
+from aad_risk.tables.cells import Cells
+from aad_risk.tables.headers import Layout, find_header, fits
+from aad_risk.tables.layouts import TRADES
+from aad_risk.tables.sheets import Sheet
+from aad_risk.tables.sources import Source, chosen_sheets, read_sheets
+from aad_risk.tables.tables import Table
+from aad_risk.trades import leg_layouts
+from aad_risk.trades.kinds import TRADE_KINDS
+from aad_risk.trades.kinds.swap import Swaps
+from aad_risk.trades.two_legs import with_index_tenor
+
+_NEEDED = ("type", "curve", "side", "notional", "start", "end", "rate")
+# A row of totals has nothing in these but its label.
+_NEVER_SUMMED = ("type", "side", "end", "leg1_end", "leg1_side", "pay_end")
+_STATUSES = words.vocabulary(
+    live="active alive open new cleared booked done executed verified validated confirmed affirmed matched amended "
+    "modified approved accepted registered outstanding",
+    dead="terminated cancelled canceled cancel cxl void voided deleted rejected inactive closed unwound matured "
+    "expired exercised compressed withdrawn tornup declear decleared",
+)
+
+
+def _drop_dead_trades(table: Table) -> None:
+    if "status" not in table.columns:
+        return
+    texts = table.cells("status").coded
+    statuses = texts.map(lambda text: _STATUSES.get(words.squeezed(text) or "live"))
+    # A shifted row is left for its own message.
+    sound = table.faults().sound
+    if (unknown := statuses.mask(lambda status: status is None) & sound).any():
+        warn(
+            f"{table.sheet.name}: a status such as {texts[int(unknown.argmax())]!r:.40} is not known, and is taken as "
+            f"live: {table.named(unknown)}"
+        )
+    if (dead := statuses.mask(lambda status: status == "dead") & sound).any():
+        note(f"{table.sheet.name}: left out for a status such as {texts[int(dead.argmax())]}: {table.named(dead)}.")
+        table.drop(dead)
+
+
+def _layout() -> Layout:
+    """What is required is checked once the legs are folded, since they may supply it."""
+    own_columns = {field: names for kind in TRADE_KINDS.values() for field, names in kind.columns.items()}
+    return TRADES._replace(fields={**own_columns, **TRADES.fields}, required=())
+
+
+def _holds_trades(sheet: Sheet) -> bool:
+    return fits(sheet, TRADES) or leg_layouts.legs_across(sheet, _layout()) is not None
+
+
+def _leg_rows(sheet: Sheet) -> Table | None:
+    """The sheet's table, if it has a row for each leg."""
+    layout = _layout()
+    layout = layout._replace(fields={**layout.fields, **leg_layouts.ROW_FIELDS})
+    found = find_header(sheet, layout).candidates
+    if not {"leg", "kind"} & set(found) and not any(
+        sheet.block.columns[i].coded.mask(lambda text: words.squeezed(text) == "fixed").any()
+        for i in found.get("type", ())
+    ):
+        return None
+    table = Table(sheet, layout)
+    return table if leg_layouts.has_leg_rows(table) else None
+
+
+def _supply_the_rest(table: Table, curve: str | None) -> None:
+    """The columns that a file may do without. None of them is a sign or a size."""
+    name = table.sheet.name
+    if "curve" not in table.columns and curve is not None:
+        note(f"{name}: there is no column for the curve, so every trade is on {curve}.")
+        table.put("curve", Cells.repeated(curve, len(table)), "curve")
+    elif "index_tenor" in table.columns and "curve" in table.columns:
+        table.put("curve", with_index_tenor(table.cells("curve"), table.cells("index_tenor")), table.title("curve"))
+    has_option_terms = any(field in table.columns for field in ("expiry", "settlement", "longshort", "buysell"))
+    if "type" not in table.columns and table.heading("rate").name.startswith("fixed") and not has_option_terms:
+        note(f"{name}: there is no column for the type, so every trade is taken as a swap.")
+        table.put("type", Cells.repeated(Swaps.name, len(table)), "type")
+    table.require(_NEEDED, "a curve that every trade has can be given with --curve" * ("curve" not in table.columns))
+    if "id" not in table.columns:
+        note(f"{name}: there is no column for the id, so each trade is called by the number of its row.")
+        table.put("id", Cells.of_integers(table.numbers), "id")
+
+
+def read_blotter(source: Source, sheet: str | None, curve: str | None, by: str | None) -> tuple[Table, Faults]:
+    """The live trades of a source, and the faults that its layout has shown so far.
+
+    `curve` serves a file that has no column for it. The column under the heading `by` becomes the field `group`.
+    """
+    (chosen,) = chosen_sheets(
+        read_sheets(source, "trades"),
+        [sheet] if sheet else [],
+        "--trades-sheet (sheet= in Python)",
+        lambda sheets: found if len(found := list(filter(_holds_trades, sheets))) == 1 else [],
+    )
+    layout, pair = leg_layouts.legs_across(chosen, _layout()) or (_layout(), None)
+    by_rows = None if pair else _leg_rows(chosen)
+    table = Table(chosen, layout) if by_rows is None else by_rows
+    if not np.any([field in table.columns for field in _NEVER_SUMMED]):
+        table.require(_NEEDED)
+    table.drop_totals(*_NEVER_SUMMED)
+    if by_rows is not None:
+        leg_layouts.fill_second_rows(table)
+    listed = len(table)
+    _drop_dead_trades(table)
+    if not len(table):
+        raise InputError(f"{chosen.name} has no {'live ' if listed else ''}trades")
+    if by is not None and (groups := table.under(by)) is not None:
+        table.put("group", groups, by)
+    faults = table.faults() if by_rows is None else leg_layouts.fold_rows(table)
+    if pair:
+        leg_layouts.fold_columns(table, pair, faults)
+    _supply_the_rest(table, curve)
+    table.warn_of_unread("every trade is live, and follows its curve's conventions")
+    return table, faults
