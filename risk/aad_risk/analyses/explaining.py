@@ -14,7 +14,6 @@ from aad_risk.analyses.gamma import Along, reach
 from aad_risk.analyses.risk_report import RiskReport
 from aad_risk.dates.days import day_number
 from aad_risk.market.fixings import Fixings
-from aad_risk.market.graph import Instruments
 from aad_risk.market.market import Market
 from aad_risk.market.quotes import BASIS_POINT, RiskClass
 from aad_risk.market.reader import read_market
@@ -31,7 +30,7 @@ def _rolled(old: Market, day: datetime.date, fixings: Fixings) -> Market:
     conventions = old.instruments.conventions
     pairs = zip(old.instruments.quotes, old.values.tolist(), strict=True)
     quotes = [quote._replace(value=value) for quote, value in pairs if quote.kind.is_live(quote, day, conventions)]
-    return Market(Instruments(day, quotes, conventions, fixings if fixings.rates else old.instruments.fixings))
+    return Market(old.instruments.on(day, quotes, fixings if fixings.rates else old.instruments.fixings))
 
 
 def _events(old: Book, new: Book) -> Iterator[str]:

@@ -45,7 +45,7 @@ class Along:
         step = _STEP / np.abs(direction).max()
         below_zero = np.flatnonzero((direction != 0.0) & (market.values - step * direction < 0.0))
         # A volatility, spread or recovery at zero can move only up.
-        both_ways = all(market.instruments.quotes[i].is_rate for i in below_zero)
+        both_ways = all(market.instruments.quotes[i].may_be_negative for i in below_zero)
         self._up = market.moved(step * direction)
         self._down = market.moved(-step * direction) if both_ways else market
         self._width = 2.0 * step if both_ways else step

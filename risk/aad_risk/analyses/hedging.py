@@ -41,7 +41,7 @@ def _chosen(quotes: Sequence[Quote], text: str) -> int:
         return part is not None and curve_named(word, [str(part)]) is not None
 
     def matches(quote: Quote) -> bool:
-        parts = iter((quote.curve, quote.instrument, quote.expiry, quote.tenor))
+        parts = iter((quote.curve, quote.instrument, quote.code or quote.expiry, quote.tenor))
         return bool(quote.kind.hedge_sides) and all(
             any(names_it(word, part) for part in parts) for word in words.split()
         )

@@ -16,6 +16,14 @@ class Format(StrEnum):
     json = "json"
 
 
+class Interpolation(StrEnum):
+    log_linear = "log_linear"
+    linear_zero = "linear_zero"
+    linear_forward = "linear_forward"
+    cubic = "cubic"
+    tension = "tension"
+
+
 class VolType(StrEnum):
     normal = "normal"
     black = "black"
@@ -56,6 +64,9 @@ class Files(NamedTuple):
     )
     vol_type: Annotated[
         VolType | None, Option("--vol-type", help="The kind of volatility in a grid that does not say.")
+    ] = None
+    interpolation: Annotated[
+        Interpolation | None, Option("--interpolation", help="That of the rate curves; log_linear by default.")
     ] = None
     day_first: Annotated[
         bool | None, Option("--day-first/--month-first", help="How to read 03/04/2025, if its file does not settle it.")

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Literal, cast
 from aad_risk.commands.options import Files
 
 if TYPE_CHECKING:
+    from aad_models.curves import Interpolation
     from aad_risk.analyses.book import Book
     from aad_risk.market.market import Market
 
@@ -35,6 +36,7 @@ def load_market(files: Files, market: Path) -> "Market":
         vol_type=cast(Literal["normal", "black"] | None, files.vol_type),
         day_first=files.day_first,
         conventions=files.conventions,
+        interpolation=cast("Interpolation", str(files.interpolation or "log_linear")),
     )
 
 

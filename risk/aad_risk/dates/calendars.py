@@ -11,7 +11,12 @@ from aad_models.errors import InputError
 from aad_risk.dates.days import FIRST_DATE, LAST_DATE, MONTH_OF, day_number
 from aad_risk.support.arrow import Mask
 
-_US_MARKETS = {"US-SOFR": ql.UnitedStates.SOFR, "US-BOND": ql.UnitedStates.GovernmentBond}
+_MARKETS = {
+    "US-SOFR": (ql.UnitedStates, ql.UnitedStates.SOFR),
+    "US-BOND": (ql.UnitedStates, ql.UnitedStates.GovernmentBond),
+    "US-FED": (ql.UnitedStates, ql.UnitedStates.FederalReserve),
+    "KR-SETTLEMENT": (ql.SouthKorea, ql.SouthKorea.Settlement),
+}
 # The tables reach beyond the dates that are accepted, for lags and for the periods that straddle them.
 _FIRST = day_number(FIRST_DATE) - 400
 _LAST = day_number(LAST_DATE) + 360
@@ -19,8 +24,9 @@ _LAST = day_number(LAST_DATE) + 360
 
 def quantlib_calendar(name: str) -> ql.Calendar:
     """The calendar that knows the holidays of `name`."""
-    if name in _US_MARKETS:
-        return ql.UnitedStates(_US_MARKETS[name])
+    if name in _MARKETS:
+        country, market = _MARKETS[name]
+        return country(market)
     kind = vars(ql).get("UnitedKingdom" if name == "UK" else name)
     try:
         if isinstance(kind, type) and issubclass(kind, ql.Calendar):
@@ -28,7 +34,7 @@ def quantlib_calendar(name: str) -> ql.Calendar:
     except (TypeError, AttributeError):
         # It needs a market, or is abstract.
         pass
-    raise InputError(f"unknown calendar {name!r}: use US-SOFR, US-BOND, UK, or a QuantLib name such as TARGET")
+    raise InputError(f"unknown calendar {name!r}: use {', '.join(_MARKETS)}, UK, or a QuantLib name such as TARGET")
 
 
 class Calendar(NamedTuple):

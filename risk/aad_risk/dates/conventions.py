@@ -20,9 +20,15 @@ from aad_risk.support.toml import read_toml
 class Convention:
     """How the swaps on one index are dated and accrued. Lags are in business days, and periods in months.
 
-    `calendar` is US-SOFR, US-BOND, UK, or the name of a QuantLib calendar such as TARGET or Japan. Day counts are
-    ACT/360, ACT/365F, 30/360 (bond basis) or 30E/360. An `overnight` index is compounded and discounts itself.
-    Any other is fixed `spot_lag` days before each period, and is discounted on its currency's overnight curve.
+    calendar: US-SOFR, US-BOND, US-FED, KR-SETTLEMENT, UK, or the name of a QuantLib calendar such as TARGET or Japan.
+    fixed_day_count, floating_day_count: ACT/360, ACT/365F, 30/360 (bond basis), 30E/360 or ACT/ACT (ISDA).
+    overnight: whether it is compounded, and discounts itself. Others take their currency's overnight curve.
+    fixing_lag: how long before each period a term index is fixed; by default the `spot_lag`.
+    period_days: if not 0, the periods of both legs last so many days, and not months.
+    yields_to: the overnight curve that discounts this overnight one, and its currency, in a market that has both.
+    basis_of_par_rates: whether a basis between two such indices is quoted as the difference of their par rates.
+    imm_futures: whether its futures start on third Wednesdays, so that a contract's code tells its dates.
+    spellings: other words for the index, without its currency or tenor, and separated by commas.
     """
 
     currency: str
@@ -34,11 +40,20 @@ class Convention:
     floating_months: int = 12
     floating_day_count: str = "ACT/360"
     overnight: bool = True
+    fixing_lag: int | None = None
+    period_days: int = 0
+    yields_to: str = ""
+    basis_of_par_rates: bool = False
+    imm_futures: bool = True
+    spellings: str = ""
 
     def __post_init__(self) -> None:
-        checks.instance("currency", self.currency, str)
-        checks.instance("calendar", self.calendar, str)
-        checks.flags(self, "overnight")
+        for name in ("currency", "calendar", "yields_to", "spellings"):
+            checks.instance(name, getattr(self, name), str)
+        checks.flags(self, "overnight", "basis_of_par_rates", "imm_futures")
+        checks.count("period_days", self.period_days, 0, 366)
+        if self.fixing_lag is not None:
+            checks.count("fixing_lag", self.fixing_lag, 0, 10)
         quantlib_calendar(self.calendar)
         for name in ("spot_lag", "payment_lag"):
             checks.count(name, getattr(self, name), 0, 10)
@@ -51,9 +66,30 @@ class Convention:
         """The calendar itself."""
         return calendar_named(self.calendar)
 
+    @property
+    def fixing_days(self) -> int:
+        """The business days from a term index's fixing to the start of its period."""
+        return self.spot_lag if self.fixing_lag is None else self.fixing_lag
+
     def spot(self, day: date) -> date:
         """When a swap that is traded on `day` starts: the spot lag's business days later, also from a holiday."""
         return as_date(self.days.shift(day_column(day), self.spot_lag)[0])
+
+
+def basis_leg(index: Convention, first: Convention) -> Convention:
+    """The convention of an index's leg in a basis swap. Its fixed leg, which pays the spread, is dated in the same way.
+
+    A term index pays at its own tenor, and an overnight one quarterly, on the calendar and lag of the `first` leg.
+    """
+    months = 3 if index.overnight else index.floating_months
+    return dataclasses.replace(
+        index,
+        calendar=first.calendar,
+        payment_lag=first.payment_lag,
+        fixed_months=months,
+        floating_months=months,
+        fixed_day_count=index.floating_day_count,
+    )
 
 
 # A user's conventions: by curve name, or in a TOML file.
@@ -90,4 +126,10 @@ def with_own(conventions: OwnConventions) -> dict[str, Convention]:
     for name, convention in (conventions or {}).items():
         checks.instance("a curve's name", name, str)
         checks.instance(f"the convention of {name}", convention, Convention)
-    return {**CONVENTIONS, **(conventions or {})}
+    known = {**CONVENTIONS, **(conventions or {})}
+    for name, convention in (conventions or {}).items():
+        main = known.get(convention.yields_to)
+        is_main = main and main.overnight and main.currency == convention.currency and not main.yields_to
+        if convention.yields_to and not (convention.overnight and is_main):
+            raise InputError(f"{name} must be overnight to yield, and yield to its currency's main overnight curve")
+    return known

@@ -14,12 +14,15 @@ import numpy as np
 
 from aad_calibration.fit import Fit
 from aad_kernels.arrays import Indices, Vector
+from aad_models.curves import Interpolation
 from aad_models.errors import InputError
 from aad_models.parameters import Parametric
 from aad_risk.dates.conventions import Convention
+from aad_risk.market.curve_plan import CurvePlan, reachable, resolved_pins
 from aad_risk.market.fixings import Fixings
+from aad_risk.market.index_names import pair_named
 from aad_risk.market.legs import RateIndex
-from aad_risk.market.quotes import Quote
+from aad_risk.market.quotes import Quote, split_pair
 
 Model = TypeVar("Model", bound=Parametric, covariant=True)
 Asked = TypeVar("Asked", bound=Parametric)
@@ -96,7 +99,8 @@ def node_fed_by(quote: Quote) -> Node[Parametric]:
 class Instruments:
     """One day's `quotes` in their sorted order, and `positions`: which of them make up each block of sensitivities.
 
-    `curves` are the indices that have rate quotes. `fixings` are for the quotes that have started.
+    `curves` are the indices that have quotes, or a basis to one that has. `fixings` are for the quotes that have
+    started. Every rate curve has the one `interpolation`.
     """
 
     def __init__(
@@ -105,7 +109,9 @@ class Instruments:
         quotes: Sequence[Quote],
         conventions: Mapping[str, Convention],
         fixings: Fixings | None = None,
+        interpolation: Interpolation = "log_linear",
     ) -> None:
+        self.interpolation: Interpolation = interpolation
         self.today = today
         self.conventions = dict(conventions)
         self.fixings = fixings
@@ -115,7 +121,9 @@ class Instruments:
             members[quote.kind.block(quote.curve)].append(i)
         self.positions: dict[str, Indices] = {name: np.array(indices) for name, indices in members.items()}
         rates = [quote for quote in self.quotes if quote.is_rate]
-        quoted = {quote.curve for quote in rates}
+        quoted_on = {quote.rate_curves for quote in self.quotes}
+        self._pairs = sorted(curves for curves in quoted_on if len(curves) == 2)
+        quoted = reachable((curves[0] for curves in quoted_on if len(curves) == 1), self._partners)
         self.curves = [name for name in self.conventions if name in quoted]
         self.has_started_quotes = any(isinstance(quote.expiry, date) and quote.expiry < today for quote in rates)
         self._credits = {
@@ -129,6 +137,29 @@ class Instruments:
                 self._credit_currencies[quote.curve].add(quote.currency)
         self._fitters: dict[Node[Parametric], Fitter[Parametric]] = {}
         self._behind: dict[Node[Parametric], Indices] = {}
+        self._plans: dict[str, CurvePlan] = {}
+
+    def _partners(self, name: str) -> list[str]:
+        return [other for pair in self._pairs if name in pair for other in pair]
+
+    def on(self, today: date, quotes: Sequence[Quote], fixings: Fixings | None) -> "Instruments":
+        """Other quotes or another day, with the same conventions and interpolation."""
+        return Instruments(today, quotes, self.conventions, fixings, self.interpolation)
+
+    def plan(self, curve: str) -> CurvePlan:
+        """Where the nodes of a curve are, and those of the curves that basis quotes join to it."""
+        if curve not in self._plans:
+            joined = reachable([curve], self._partners)
+            family = [name for name in self.curves if name in joined]
+            quotes = {i: quote for i, quote in enumerate(self.quotes) if any(c in joined for c in quote.rate_curves)}
+            indices = {name: self.index(name) for name in family}
+            plan = CurvePlan(family, resolved_pins(quotes, indices.__getitem__), self.discounting)
+            self._plans |= dict.fromkeys(family, plan)
+        return self._plans[curve]
+
+    def pair_named(self, text: str) -> tuple[str, str]:
+        """The two indices that "A/B" spells."""
+        return pair_named(text, self.conventions)
 
     def quoted_values(self) -> Vector:
         """The values that the quotes were read with."""
@@ -159,16 +190,24 @@ class Instruments:
             self._behind[node] = np.concatenate([self.fitter(each).members for each in self.nodes_behind([node])])
         return self._behind[node]
 
+    def _main_overnight_curves(self, currency: str) -> list[str]:
+        conventions = ((name, self.conventions[name]) for name in self.curves)
+        return [
+            name
+            for name, convention in conventions
+            if convention.overnight and convention.currency == currency and convention.yields_to not in self.curves
+        ]
+
     def overnight(self, currency: str) -> str:
         """The curve that discounts a currency."""
-        found = [n for n in self.curves if self.conventions[n].overnight and self.conventions[n].currency == currency]
+        found = self._main_overnight_curves(currency)
         if len(found) != 1:
             has = " and ".join(found) or "none"
             raise InputError(f"discounting needs exactly one {currency} overnight curve, but the market has {has}")
         return found[0]
 
     def discounting(self, name: str) -> str:
-        """The curve that discounts the trades on a rate curve or a credit."""
+        """The curve that discounts the trades on a rate curve, a pair of them or a credit."""
         if self._credits.get(name.casefold()) == name:
             currencies = self._credit_currencies.get(name) or {
                 self.conventions[curve].currency for curve in self.curves
@@ -178,11 +217,18 @@ class Instruments:
                     f"the credit {name} needs one currency in the market's currency column, and a rate curve in it"
                 )
             return self.overnight(*currencies)
+        if name not in self.conventions and "/" in name:
+            first, second = split_pair(name)
+            self.discounting(second)
+            return self.discounting(first)
         if name not in self.curves:
             raise InputError(
                 f"the market has no rate quotes for {name}; it has {', '.join(self.curves) or 'no curves'}"
             )
-        return name if self.conventions[name].overnight else self.overnight(self.conventions[name].currency)
+        convention = self.conventions[name]
+        if convention.overnight:
+            return convention.yields_to if convention.yields_to in self.curves else name
+        return self.overnight(convention.currency) if self._main_overnight_curves(convention.currency) else name
 
     def currency(self, name: str) -> str:
         """That of a rate curve or a credit."""

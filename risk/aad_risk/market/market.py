@@ -71,7 +71,7 @@ class Market:
         old = self.instruments
         if old.fixings is not None or not old.has_started_quotes or not fixings.rates:
             return self
-        return Market(Instruments(old.today, old.quotes, old.conventions, fixings), self.values, self.notes)
+        return Market(old.on(old.today, old.quotes, fixings), self.values, self.notes)
 
     def fit(self, node: Node[Asked]) -> Fit[Asked]:
         """The model at a node of the graph."""

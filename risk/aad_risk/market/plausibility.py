@@ -94,7 +94,7 @@ def warn_of_odd_quotes(quotes: Sequence[Quote], today: date) -> None:
         if len(rates) >= 3 and 0.0 < max(abs(quote.value) for quote in rates) < 1e-3:
             warn(f"every rate of {name} is below 0.1%; check their unit")
         odd += _odd_rates(rates, today)
-    odd += _odd_in_matrix([quote for quote in quotes if not quote.is_rate])
+    odd += _odd_in_matrix([quote for quote in quotes if not quote.rate_curves and not quote.may_be_negative])
     _warn_of("quote", [f"{quote} is {_size(quote.value)}" for quote in dict.fromkeys(odd)])
 
 

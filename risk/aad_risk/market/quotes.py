@@ -1,7 +1,8 @@
 """One market quote, and what a kind of quote must say of itself."""
 
+import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import ClassVar, Literal, NamedTuple
 
@@ -51,11 +52,14 @@ class QuoteKind(ABC):
 
     name, spellings: what reports call it, and the other words for it in a file.
     feeds: the `Fitter` whose node, for the quote's curve, takes it.
-    on_credit: whether its curve is a credit.
+    on_credit, on_pair: whether its curve is a credit, or two rate curves as "A/B".
     risk_class: the ladder, and the part of an explanation, that its risk goes into.
     order: where it sorts among the kinds of its curve.
     sizes, most: its plausible values, and how many a curve may have.
     has_expiry, has_tenor, takes_shift: the cells that it reads.
+    may_start_on_a_date, may_end_on_a_date: whether it may have a date as its expiry, and as its tenor.
+    takes_code, takes_coupon: whether its expiry may be the code of a future, and whether it has a coupon.
+    remark: what a report says of a market that has such quotes.
     formula: for a volatility, whose.
     hedge_sides: what selling and buying it as a hedge are called; None if it is not traded.
     """
@@ -64,6 +68,7 @@ class QuoteKind(ABC):
     spellings: ClassVar[str] = ""
     feeds: ClassVar[type]
     on_credit: ClassVar[bool] = False
+    on_pair: ClassVar[bool] = False
     risk_class: ClassVar[RiskClass]
     order: ClassVar[int]
     sizes: ClassVar[Sizes]
@@ -71,6 +76,11 @@ class QuoteKind(ABC):
     has_expiry: ClassVar[bool] = False
     has_tenor: ClassVar[bool] = True
     takes_shift: ClassVar[bool] = False
+    may_start_on_a_date: ClassVar[bool] = False
+    may_end_on_a_date: ClassVar[bool] = False
+    takes_code: ClassVar[bool] = False
+    takes_coupon: ClassVar[bool] = False
+    remark: ClassVar[str] = ""
     formula: ClassVar[Literal["normal", "black"] | None] = None
     hedge_sides: ClassVar[tuple[str, str] | None] = None
 
@@ -100,14 +110,39 @@ class QuoteKind(ABC):
         return row.numbers.rate("shift", text, unit, row.unit or row.default_unit, UNIT_ADVICE)
 
     @classmethod
+    def settled(cls, quote: "Quote", today: date, convention: Convention | None) -> "Quote | None":
+        """The quote once the market date is known, or None if it says nothing. `convention` is its index's, if any."""
+        return quote
+
+    @classmethod
     def is_live(cls, quote: "Quote", day: date, conventions: Mapping[str, Convention]) -> bool:
         """Whether it could still be quoted on a later day."""
-        return not isinstance(quote.expiry, date) or quote.expiry >= day
+        has_ended = isinstance(quote.tenor, date) and quote.tenor <= day
+        return not has_ended and (not isinstance(quote.expiry, date) or quote.expiry >= day)
 
 
-class RateQuote(QuoteKind):
-    """The par rate of something that a swap can stand for."""
+def split_pair(name: str) -> tuple[str, str]:
+    """The two curves of "A/B"."""
+    first, _, second = name.partition("/")
+    return first, second
 
+
+class QuotedSwap(NamedTuple):
+    """The `legs` of a swap on a `curve`, whose par rate times `sign` is part of a quote.
+
+    It is discounted as the trades on the curve or pair `discounted_as` are.
+    """
+
+    curve: str
+    discounted_as: str
+    sign: float
+    legs: SwapLegs
+
+
+class CurveQuote(QuoteKind):
+    """A quote that puts a node on a rate curve. Its `measure` is a sum of par rates, or the node's own value."""
+
+    measure: ClassVar[Literal["par_rate", "zero_rate", "discount_factor"]] = "par_rate"
     risk_class = "delta"
     order = 0
     sizes = RATE_SIZES
@@ -116,6 +151,29 @@ class RateQuote(QuoteKind):
     @classmethod
     def block(cls, curve: str) -> str:
         return f"{curve} quotes"
+
+    @classmethod
+    def curves(cls, name: str) -> tuple[str, ...]:
+        """The rate curves that a quote on `name` is on."""
+        return (name,)
+
+    @classmethod
+    @abstractmethod
+    def swaps(cls, quote: "Quote", indices: Sequence[RateIndex]) -> list[QuotedSwap]:
+        """The swaps that stand for it, and hedge it. Its node is at their last payment."""
+
+    @classmethod
+    def rough_zero_rate(cls, value: float, time: float) -> float:
+        """Where the search for its node starts."""
+        return math.log1p(max(value, -0.5))
+
+
+class RateQuote(CurveQuote):
+    """A rate on one curve, for which one swap can stand."""
+
+    @classmethod
+    def swaps(cls, quote: "Quote", indices: Sequence[RateIndex]) -> list[QuotedSwap]:
+        return [QuotedSwap(quote.curve, quote.curve, 1.0, cls.legs(quote, indices[0]))]
 
     @classmethod
     @abstractmethod
@@ -134,16 +192,21 @@ class Place(NamedTuple):
 
 
 class Quote(NamedTuple):
-    """A row of a market file. `value` is a decimal: for a future, its rate less the convexity adjustment."""
+    """A row of a market file. `value` is a decimal: for a future, its rate less the convexity adjustment.
+
+    `code` is how the file spelt a future's expiry, if not as a date.
+    """
 
     curve: str
     kind: type[QuoteKind]
     expiry: Tenor | date | None
-    tenor: Tenor | None
+    tenor: Tenor | date | None
     value: float
     source: str
     shift: float = 0.0
     currency: str = ""
+    coupon: float = 0.0
+    code: str = ""
 
     @property
     def instrument(self) -> str:
@@ -151,8 +214,17 @@ class Quote(NamedTuple):
 
     @property
     def is_rate(self) -> bool:
-        """Whether it is a rate on a curve, which unlike the others may be negative."""
+        """Whether it is a rate on one curve."""
         return issubclass(self.kind, RateQuote)
+
+    @property
+    def rate_curves(self) -> tuple[str, ...]:
+        """The rate curves that it could put a node on."""
+        return self.kind.curves(self.curve) if issubclass(self.kind, CurveQuote) else ()
+
+    @property
+    def may_be_negative(self) -> bool:
+        return self.kind.sizes.lowest < 0.0
 
     @property
     def is_rate_or_spread(self) -> bool:
@@ -161,20 +233,20 @@ class Quote(NamedTuple):
 
     @property
     def length(self) -> Tenor:
-        """The tenor of a kind that has one."""
-        assert self.tenor is not None
+        """The tenor of a kind that has one, and takes no date for it."""
+        assert isinstance(self.tenor, Tenor)
         return self.tenor
 
     @property
     def key(self) -> tuple[str, str, str, str]:
         """The curve, instrument, expiry and tenor, as reports show them."""
-        return self.curve, self.instrument, str(self.expiry or ""), str(self.tenor or "")
+        return self.curve, self.instrument, self.code or str(self.expiry or ""), str(self.tenor or "")
 
     @property
     def identity(self) -> tuple[object, ...]:
         """What it quotes, however that is spelt: the same for 12M and 1Y."""
         spans = ((span.months, span.days) if isinstance(span, Tenor) else span for span in (self.expiry, self.tenor))
-        return self.curve.casefold(), self.instrument, self.shift, *spans
+        return self.curve.casefold(), self.instrument, self.shift, self.coupon, *spans
 
     @property
     def label(self) -> str:
@@ -197,6 +269,9 @@ class Quote(NamedTuple):
             if self.expiry
             else 0.0
         )
-        length = self.tenor.years if self.tenor else 0.0
-        times = (start + length, start) if self.is_rate else (start, length)
+        if isinstance(self.tenor, date):
+            length = (self.tenor - today).days / 365 - start
+        else:
+            length = self.tenor.years if self.tenor else 0.0
+        times = (start + length, start) if self.rate_curves else (start, length)
         return Place(self.kind.on_credit, self.curve, self.kind.order, *times)

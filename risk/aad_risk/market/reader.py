@@ -3,21 +3,25 @@
 import datetime
 from collections import Counter
 from collections.abc import Collection, Mapping, Sequence
-from typing import Literal, NamedTuple
+from typing import Literal, NamedTuple, get_args
 
 from aad_models import checks
+from aad_models.curves import Interpolation
 from aad_models.errors import AadError, InputError, warn
 from aad_risk.dates.conventions import Convention, OwnConventions, with_own
 from aad_risk.dates.days import Tenor
+from aad_risk.market.contract_codes import contract_named
 from aad_risk.market.fits.rate_curve import MissingPastError, curve_node
 from aad_risk.market.fixings import Fixings
 from aad_risk.market.graph import Instruments
 from aad_risk.market.grids import check_title, is_grid, listed_grid
-from aad_risk.market.kinds import QUOTE_KINDS
+from aad_risk.market.index_names import index_named, pair_named
+from aad_risk.market.kinds import PASSED_OVER, QUOTE_KINDS
 from aad_risk.market.market import Market
 from aad_risk.market.plausibility import check_size, warn_of_odd_quotes
 from aad_risk.market.quotes import Quote, QuoteKind, QuoteRow
-from aad_risk.support.notes import noted
+from aad_risk.market.remarks import remark_on
+from aad_risk.support.notes import note, noted
 from aad_risk.support.problems import Problem, Problems
 from aad_risk.tables import words
 from aad_risk.tables.days import Days, given_date
@@ -48,6 +52,15 @@ class _Dated(NamedTuple):
     quote: Quote
 
 
+def _pass_over_other_instruments(table: Table) -> None:
+    names = words.vocabulary(**dict.fromkeys(PASSED_OVER, ""))
+    instruments = table.cells("instrument").coded.map(lambda text: names.get(words.squeezed(text), ""))
+    if (unused := instruments.mask(bool)).any():
+        listed = ", ".join(sorted(set(instruments.values) - {""}))
+        note(f"{table.sheet.name}: {unused.sum():,} quotes are passed over, since nothing is valued on {listed}.")
+        table.drop(unused)
+
+
 class _Reader:
     """Reads the quotes of one table."""
 
@@ -56,6 +69,7 @@ class _Reader:
             raise InputError(f"{table.sheet.name} has no instrument column, to tell deposits from swaps and the rest")
         if "curve" not in table.columns and given.curve is None:
             raise InputError(f"{table.sheet.name} has no curve column; name its curve with --curve (curve= in Python)")
+        _pass_over_other_instruments(table)
         away = ~table.cells("strike").matches(f"^atm$|{_ZERO}")
         if away.any():
             warn(f"{table.sheet.name}: {away.sum():,} quotes have a strike, and are left out; only ATM ones are read")
@@ -64,7 +78,7 @@ class _Reader:
         self._given = given
         self._kinds = {kind.name: kind for kind in QUOTE_KINDS}
         self._names = words.vocabulary(**{kind.name: kind.spellings for kind in QUOTE_KINDS})
-        dates = (text for field in ("date", "expiry") for text in table.cells(field).coded.values)
+        dates = (text for field in ("date", "expiry", "tenor") for text in table.cells(field).coded.values)
         self._days = Days(dates, given.day_first, table.sheet.day_offset)
         self._numbers = Numbers(map(table.cells, ("quote", "shift", "convexity")), table.sheet.delimiter)
         self._units = {field: table.heading(field).unit for field in table.columns}
@@ -98,12 +112,19 @@ class _Reader:
         name = record.text("curve") or self._given.curve or record.needed("curve")
         kind = self._kinds[words.keyword("instrument", record.needed("instrument"), self._names)]
         currency = record.text("currency").upper()
-        if not kind.on_credit:
+        if kind.on_pair:
+            pair = pair_named(name, self._given.conventions)
+            name = "/".join(self._rate_curve(each, currency) for each in pair)
+        elif not kind.on_credit:
             name = self._rate_curve(name, currency)
             kind = kind.on_index(name, self._given.conventions[name])
         elif name in self._given.conventions:
             raise InputError(f"a {kind.name} quote needs the name of a credit, but {name} is a rate curve")
-        quote = Quote(name, kind, *self._dates(kind, record), 0.0, place, currency=currency)
+        code = record.text("expiry") if kind.takes_code and contract_named(record.text("expiry")) else ""
+        # A code is turned into a date once the market date is known, and may imply the tenor.
+        tenor = self._tenor(kind, record) if record.text("tenor") or not code else None
+        expiry = None if code else self._expiry(kind, record)
+        quote = Quote(name, kind, expiry, tenor, 0.0, place, currency=currency, code=code)
         row = QuoteRow(record, self._numbers, self._units, self._given.unit)
         try:
             value = kind.value(row)
@@ -115,19 +136,28 @@ class _Reader:
 
     def _rate_curve(self, text: str, currency: str) -> str:
         conventions = self._given.conventions
-        if (name := words.curve_named(text, conventions)) is None:
-            raise InputError(f"unknown curve {text!r:.60}; those with conventions are {', '.join(conventions)}")
+        name = index_named(text, conventions)
         if currency not in ("", conventions[name].currency):
             raise InputError(f"its currency is {currency}, but {name} is in {conventions[name].currency}")
         return name
 
-    def _dates(self, kind: type[QuoteKind], record: Record) -> tuple[datetime.date | Tenor | None, Tenor | None]:
-        tenor = words.tenor("tenor", record.needed("tenor")) if kind.has_tenor else None
+    def _tenor(self, kind: type[QuoteKind], record: Record) -> datetime.date | Tenor | None:
+        if not kind.has_tenor:
+            return None
+        text = record.needed("tenor")
+        if kind.may_end_on_a_date and words.as_tenor(text) is None:
+            return self._days.day("tenor", text)
+        return words.tenor("tenor", text)
+
+    def _expiry(self, kind: type[QuoteKind], record: Record) -> datetime.date | Tenor | None:
         if kind.has_expiry:
-            return self._days.day_or_tenor("expiry", record.needed("expiry")), tenor
-        if record.text("expiry"):
-            raise InputError(f"{kind.name} quotes take no expiry, but this one has {record.text('expiry')!r:.60}")
-        return None, tenor
+            return self._days.day_or_tenor("expiry", record.needed("expiry"))
+        if not (text := record.text("expiry")):
+            return None
+        if kind.may_start_on_a_date and words.as_tenor(text) is None:
+            return self._days.day("start date", text)
+        but = " but a start date" * kind.may_start_on_a_date
+        raise InputError(f"{kind.name} quotes take no expiry{but}, and this one has {text!r:.60}")
 
 
 def _obvious(sheets: Sequence[Sheet]) -> list[Sheet]:
@@ -163,7 +193,7 @@ def _dated_quotes(sheets: Sequence[Sheet], given: _Given, problems: Problems) ->
     for sheet in sorted(sheets, key=is_grid):
         own = given
         if is_grid(sheet):
-            curves = {quote.curve for _, quote in found if not quote.kind.on_credit}
+            curves = {quote.curve for _, quote in found if not quote.kind.on_credit and not quote.kind.on_pair}
             own = given._replace(curve=given.curve or (curves.pop() if len(curves) == 1 else None))
             check_title(sheet, own.curve, given.date or next((day for day, _ in found if day), None), given.conventions)
             sheet = listed_grid(sheet, given.unit, given.vol_type)
@@ -183,6 +213,14 @@ def _market_date(dated: Sequence[_Dated], given: datetime.date | None) -> dateti
     if not (day := given or next(iter(days), None)):
         raise InputError(f"{dated[0].quote.source} has no date; give the market date with --date (date= in Python)")
     return day
+
+
+def _settled(quotes: Sequence[Quote], today: datetime.date, given: _Given, problems: Problems) -> list[Quote]:
+    found = []
+    for quote in quotes:
+        with problems.at(quote.source):
+            found.append(quote.kind.settled(quote, today, given.conventions.get(quote.curve)))
+    return [quote for quote in found if quote is not None]
 
 
 def _distinct(quotes: Sequence[Quote], problems: Problems) -> list[Quote]:
@@ -209,7 +247,9 @@ def _check_curves(instruments: Instruments) -> None:
         except MissingPastError:
             continue
         except AadError as error:
-            problems.append(Problem("", "", error))
+            # Curves that a basis joins are resolved together, and fail alike.
+            if all(str(error) != str(problem.error) for problem in problems):
+                problems.append(Problem("", "", error))
     problems.check()
 
 
@@ -223,28 +263,35 @@ def read_market(
     day_first: bool | None = None,
     conventions: OwnConventions = None,
     fixings: Fixings | None = None,
+    interpolation: Interpolation = "log_linear",
 ) -> Market:
     """The quotes in one or more CSV, TSV, xlsx or Parquet files, or DataFrames.
 
     `date`, `curve`, `unit`, `vol_type` (of a grid) and `day_first` supply what a file leaves out; `date` also picks
     one day from a file that has several. `sheets` names the sheets to read. `conventions` adds curves, by name or
     from a TOML file. `fixings` are the past of any futures that have started; by default a book's are taken.
+    `interpolation` is that of every rate curve: log_linear, linear_zero, linear_forward, cubic or tension.
     """
     if not sources:
         raise InputError("read_market needs a file or a DataFrame")
     if vol_type is not None:
         checks.choice("vol_type", vol_type, ["normal", "black"])
     checks.instance("fixings", fixings or Fixings(), Fixings)
+    checks.choice("interpolation", interpolation, get_args(Interpolation))
     day = None if date is None else given_date(date, day_first)
     given = _Given(day, curve and str(curve), words.unit_named(unit), vol_type, day_first, with_own(conventions))
     problems = Problems()
     with noted() as notes:
         dated = _dated_quotes(_chosen(sources, [sheets] if isinstance(sheets, str) else list(sheets)), given, problems)
         today = None if problems else _market_date(dated, day)
-        quotes = _distinct([quote for _, quote in dated], problems)
+        quotes = [quote for _, quote in dated]
+        # A future's code needs the market date.
+        quotes = _settled(quotes, today, given, problems) if today else quotes
+        quotes = _distinct(quotes, problems)
         problems.check()
         assert today is not None
-        instruments = Instruments(today, quotes, given.conventions, fixings)
+        instruments = Instruments(today, quotes, given.conventions, fixings, interpolation)
         _check_curves(instruments)
+        remark_on(instruments)
         warn_of_odd_quotes(instruments.quotes, today)
     return Market(instruments, notes=[*notes, *(fixings.notes if fixings else ())])

@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping
 from fractions import Fraction
 
 from aad_models.errors import InputError
+from aad_risk.dates.conventions import Convention
 from aad_risk.dates.days import Tenor
 
 MAX_TENOR_YEARS = 100
@@ -41,13 +42,36 @@ def unit_named(text: object) -> str | None:
     return keyword("unit", str(text), UNITS) if text else None
 
 
-def curve_named(text: str, names: Collection[str]) -> str | None:
-    """The one of `names` that `text` spells, with or without its currency: "usd sofr" and "SOFR" are USD-SOFR."""
+# What the ISDA definitions and data vendors add to the name of an index, without changing which it is.
+_DECORATION = re.compile(r"(ois|compound(ed|ing)?|reuters|telerate|bloomberg|index|curve)+$")
+_INDEX_TENOR = re.compile(r"(?<!\d)(\d\d?)[ -]?(?:(m)(?:o|onths?)?|y(?:r|ear)?)(?![a-z])")
+
+
+def _spells_index(text: str, name: str, convention: Convention) -> bool:
+    """Whether `text` is a spelling of the index, with its tenor anywhere in it if it is a term index."""
+    lower = text[:100].casefold()
+    months = [int(count) * (1 if unit else 12) for count, unit in _INDEX_TENOR.findall(lower)]
+    if months != ([] if convention.overnight or convention.period_days else [convention.floating_months]):
+        return False
+    currency = convention.currency.casefold()
+    word = _DECORATION.sub("", squeezed(_INDEX_TENOR.sub("", lower)))
+    own = squeezed(_INDEX_TENOR.sub("", name.casefold().removeprefix(f"{currency}-")))
+    stems = filter(None, (own, *map(squeezed, convention.spellings.split(","))))
+    return any(word in (stem, currency + stem, stem + currency, f"{currency}ois{stem}") for stem in stems)
+
+
+def curve_named(text: str, names: Collection[str] | Mapping[str, Convention]) -> str | None:
+    """The one of `names` that `text` spells, with or without its currency: "usd sofr" and "SOFR" are USD-SOFR.
+
+    With their conventions, so are "USD-SOFR-OIS Compound" and the other usual spellings.
+    """
     if text in names:
         return text
     word = squeezed(text)
     found = [name for name in names if squeezed(name) == word]
     found = found or [name for name in names if name[3:4] == "-" and squeezed(name[4:]) == word]
+    if not found and isinstance(names, Mapping):
+        found = [name for name, convention in names.items() if _spells_index(text, name, convention)]
     return found[0] if len(found) == 1 else None
 
 

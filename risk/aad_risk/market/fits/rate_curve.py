@@ -1,64 +1,220 @@
-"""The curve of an index, with the curve that discounts it."""
+"""The curve of an index, with the curve that discounts it; curves that are solved together; and pairs of curves."""
 
+from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from aad_calibration.curves import CurveQuotes, bootstrap, last_payments, node_order
+from aad_calibration.curves import CurveQuotes, bootstrap, node_order
 from aad_calibration.fit import Fit
+from aad_calibration.joint_curves import (
+    GivenNodes,
+    JointQuotes,
+    QuoteBlock,
+    Readings,
+    SignedParRates,
+    curve_set,
+    solve_together,
+    summed,
+)
 from aad_kernels.arrays import Vector
-from aad_models.curves import Curves
+from aad_models.curves import Curves, CurveSet, ZeroCurve, curves_of
 from aad_models.errors import InputError
-from aad_models.parameters import Parametric
+from aad_models.parameters import Gradient, Parametric
 from aad_models.rates.swap_book import SwapColumns
+from aad_models.valuation import ClosedForm
+from aad_risk.market.curve_plan import Pin
 from aad_risk.market.graph import Fits, Fitter, Hedges, Instruments, Node
 from aad_risk.market.legs import SwapLegs
-from aad_risk.market.quotes import RateQuote
-from aad_risk.support.problems import Problems
+from aad_risk.market.quotes import QuotedSwap, split_pair
 
 
 class MissingPastError(InputError):
     """A quote has started and lacks its fixings, which a book may still bring."""
 
 
+def _unit_swaps(swaps: Sequence[QuotedSwap], labels: Sequence[str] | None = None) -> SwapColumns:
+    legs = SwapLegs.joined([swap.legs for swap in swaps])
+    return SwapColumns(legs.fixed, legs.floating, np.zeros(len(swaps)), np.ones(len(swaps)), swaps[0].curve, labels)
+
+
+def _par_rates(pins: dict[int, Pin], instruments: Instruments) -> list[SignedParRates]:
+    """The swaps of the pins at some rows, in one book for each index and discount curve."""
+    books = defaultdict[tuple[str, str], dict[int, QuotedSwap]](dict)
+    for row, pin in pins.items():
+        for swap in pin.swaps:
+            books[swap.curve, instruments.discounting(swap.discounted_as)][row] = swap
+    return [
+        SignedParRates(
+            np.array(list(swaps)),
+            np.array([swap.sign for swap in swaps.values()]),
+            _unit_swaps(list(swaps.values())),
+            discounting,
+        )
+        for (_, discounting), swaps in books.items()
+    ]
+
+
+class _AtTheMoney(NamedTuple):
+    """`size` instruments as trades. Each is the sum of its swaps, and every swap is struck at its par rate."""
+
+    size: int
+    books: Sequence[SignedParRates]
+
+    def closed_form(self, model: Parametric) -> ClosedForm:
+        return summed(model, self.size, [(book.rows, self._struck(book, model)) for book in self.books])
+
+    @staticmethod
+    def _struck(book: SignedParRates, model: Parametric) -> ClosedForm:
+        legs = book.legs(model)
+
+        def reverse(gradient: Gradient) -> None:
+            legs.reverse(gradient, annuity_b=-book.signs * legs.par_rate, floating_b=book.signs)
+
+        return ClosedForm(np.zeros(book.rows.size), reverse)
+
+
+def _hedges(pins: Sequence[Pin], instruments: Instruments, fit: Fit[Curves]) -> Hedges:
+    books = _par_rates(dict(enumerate(pins)), instruments)
+    return Hedges(np.array([pin.member for pin in pins], np.int64), _AtTheMoney(len(pins), books), fit)
+
+
 class RateCurve(Fitter[Curves]):
-    """Bootstrapped from the quotes of its index, after its discount curve."""
+    """A curve with only its own par rates is bootstrapped after its discount curve; any other is in `JointCurves`."""
 
     def __init__(self, instruments: Instruments, name: str) -> None:
         super().__init__(instruments, name)
         self._instruments = instruments
-        self.members = instruments.positions[RateQuote.block(name)]
-        quotes = instruments.block(RateQuote.block(name))
-        index = instruments.index(name)
-        problems = Problems()
-        parts = []
-        for quote in quotes:
-            assert issubclass(quote.kind, RateQuote)
-            with problems.at(str(quote)):
-                parts.append(quote.kind.legs(quote, index))
-        problems.check()
-        rates = np.array([quote.value for quote in quotes])
-        labels = [f"{quote.label} ({quote.source})" for quote in quotes]
-        swaps = SwapColumns(*SwapLegs.joined(parts), rates, np.ones(rates.size), name, labels)
-        self._quotes = CurveQuotes(swaps, name=name)
-        nodes = last_payments(swaps)
-        self.last_time = float(nodes[node_order(name, nodes, labels)[-1]])
+        self._plan = instruments.plan(name)
+        pins = self._plan.pins[name]
+        self._outright = [pin for pin in pins if pin.is_outright]
+        self._has_only_par_rates = all(pin.kind.measure == "par_rate" and pin.is_outright for pin in pins)
+        self.members = np.array([pin.member for pin in self._outright], np.int64)
+        nodes = np.array([pin.time for pin in pins])
+        self.last_time = float(nodes[node_order(name, nodes, [pin.label for pin in pins])[-1]])
+
+    @cached_property
+    def _joint(self) -> Node[Curves] | None:
+        # Not settled on making it, since a market may hold a curve that it cannot discount if no trade needs that.
+        group = self._plan.solved_with(self.name)
+        return None if self._has_only_par_rates and len(group) == 1 else Node(JointCurves, group[0])
+
+    @cached_property
+    def _quotes(self) -> CurveQuotes:
+        swaps = _unit_swaps([pin.swaps[0] for pin in self._outright], [pin.label for pin in self._outright])
+        return CurveQuotes(swaps, name=self.name, interpolation=self._instruments.interpolation)
 
     @property
     def needs(self) -> tuple[Node[Curves], ...]:
-        # Not settled on making it, since a market may hold a curve that it cannot discount if no trade needs that.
+        if self._joint:
+            return (self._joint,)
         discounting = self._instruments.discounting(self.name)
         return () if discounting == self.name else (curve_node(discounting),)
 
     def fit(self, values: Vector, fits: Fits, near: Parametric | None) -> Fit[Curves]:
+        if self._joint:
+            joint = fits[self._joint]
+            return Fit(curve_set(joint.model, self._instruments.discounting(self.name), [self.name]), joint.stages)
         quotes = replace(self._quotes, rates=values[self.members])
         return bootstrap(fits[self.needs[0]], quotes) if self.needs else bootstrap(quotes)
 
     def hedges(self, values: Vector, fits: Fits) -> Hedges:
-        swaps = self._quotes.instruments.struck_at(values[self.members])
-        return Hedges(self.members, swaps, fits[curve_node(self.name)])
+        return _hedges(self._outright, self._instruments, fits[curve_node(self.name)])
+
+
+class JointCurves(Fitter[Curves]):
+    """The curves that are solved with the one called `name`. It may be alone, with basis quotes or given nodes."""
+
+    def __init__(self, instruments: Instruments, name: str) -> None:
+        super().__init__(instruments, name)
+        self._instruments = instruments
+        plan = instruments.plan(name)
+        self._pins = {curve: sorted(plan.pins[curve], key=lambda pin: pin.time) for curve in plan.solved_with(name)}
+        read = (other for curve in self._pins for other in (instruments.discounting(curve), *plan.reads(curve)))
+        self._known = [curve for curve in dict.fromkeys(read) if curve not in self._pins]
+        pins = [pin for own in self._pins.values() for pin in own]
+        self.members = np.array([pin.member for pin in pins])
+        blocks = dict.fromkeys(pin.kind.block(pin.quote.curve) for pin in pins)
+        self._labels = {block: list(map(str, instruments.block(block))) for block in blocks}
+        quoted = np.concatenate([instruments.positions[block] for block in blocks]).tolist()
+        self._places = np.array([quoted.index(pin.member) for pin in pins])
+        par_pins = {row: pin for row, pin in enumerate(pins) if pin.kind.measure == "par_rate"}
+        self._readings: list[Readings] = [*_par_rates(par_pins, instruments), *self._given_nodes(pins)]
+
+    @staticmethod
+    def _given_nodes(pins: Sequence[Pin]) -> list[GivenNodes]:
+        rows = defaultdict(list)
+        for row, pin in enumerate(pins):
+            if pin.kind.measure != "par_rate":
+                rows[pin.quote.curve, pin.kind.measure].append(row)
+        times = np.array([pin.time for pin in pins])
+        return [
+            GivenNodes(np.array(own), curve, times[own], measure == "zero_rate")
+            for (curve, measure), own in rows.items()
+        ]
+
+    @property
+    def needs(self) -> tuple[Node[Curves], ...]:
+        return tuple(map(curve_node, self._known))
+
+    def _guess(self, name: str, values: Vector, near: Parametric | None) -> ZeroCurve:
+        """An outright quote tells its zero rate roughly. A basis is small, so its node starts at the family's rates."""
+        pins = self._pins[name]
+        times = np.array([pin.time for pin in pins])
+        if near is None:
+            family = [pin for own in self._instruments.plan(name).pins.values() for pin in own if pin.is_outright]
+            # The curve's own quotes come last, and so prevail at their nodes.
+            outright = [*family, *(pin for pin in pins if pin.is_outright)]
+            rough = {pin.time: pin.kind.rough_zero_rate(values[pin.member], pin.time) for pin in outright}
+            rates = np.interp(times, sorted(rough), [rough[time] for time in sorted(rough)])
+        else:
+            rates = curves_of(near).projection(name).values
+        return ZeroCurve(times, rates, name=name, interpolation=self._instruments.interpolation)
+
+    def fit(self, values: Vector, fits: Fits, near: Parametric | None) -> Fit[Curves]:
+        positions = self._instruments.positions
+        parts = tuple(QuoteBlock(block, values[positions[block]], labels) for block, labels in self._labels.items())
+        known = {name: fits[curve_node(name)] for name in self._known}
+        guesses = [self._guess(name, values, near) for name in self._pins]
+        return solve_together(guesses, JointQuotes(parts, self._places), self._readings, known)
+
+    def hedges(self, values: Vector, fits: Fits) -> Hedges:
+        pins = [pin for own in self._pins.values() for pin in own]
+        return _hedges(pins, self._instruments, fits[Node(JointCurves, self.name)])
+
+
+class CurvePair(Fitter[Curves]):
+    """Both curves of a pair called "A/B", with the curve that discounts them. Its quotes are members of their fits."""
+
+    def __init__(self, instruments: Instruments, name: str) -> None:
+        super().__init__(instruments, name)
+        self._instruments = instruments
+        self._curves = list(dict.fromkeys([instruments.discounting(name), *split_pair(name)]))
+        self.members = np.empty(0, np.int64)
+        self.last_time = min(instruments.fitter(curve_node(curve)).last_time for curve in split_pair(name))
+
+    @property
+    def needs(self) -> tuple[Node[Curves], ...]:
+        return tuple(map(curve_node, self._curves))
+
+    def fit(self, values: Vector, fits: Fits, near: Parametric | None) -> Fit[Curves]:
+        discounting, *others = (fits[curve_node(name)].model.projection(name) for name in self._curves)
+        return Fit.of(CurveSet(discounting, tuple(others)), *(fits[node] for node in self.needs))
+
+    def hedges(self, values: Vector, fits: Fits) -> Hedges:
+        plan = self._instruments.plan(split_pair(self.name)[0])
+        pins = [pin for own in plan.pins.values() for pin in own if pin.quote.curve == self.name]
+        return _hedges(pins, self._instruments, fits[pair_node(self.name)])
 
 
 def curve_node(name: str) -> Node[Curves]:
     """The node of a rate curve."""
     return Node(RateCurve, name)
+
+
+def pair_node(name: str) -> Node[Curves]:
+    """The node of two rate curves, called "A/B"."""
+    return Node(CurvePair, name)

@@ -1,10 +1,12 @@
 """The kinds of quote. To add one, write its file and add its line here."""
 
+from aad_risk.market.kinds.basis_swap import BasisSwap
 from aad_risk.market.kinds.cds import CdsSpread
 from aad_risk.market.kinds.cds_option_vol import CdsOptionVol
 from aad_risk.market.kinds.deposit import Deposit
 from aad_risk.market.kinds.fra import Fra
 from aad_risk.market.kinds.future import Future
+from aad_risk.market.kinds.given_node import DiscountFactor, ZeroRate
 from aad_risk.market.kinds.par_swap import Ois, ParSwap
 from aad_risk.market.kinds.recovery import Recovery
 from aad_risk.market.kinds.swaption_vol import BlackVol, NormalVol
@@ -16,9 +18,21 @@ QUOTE_KINDS: list[type[QuoteKind]] = [
     Future,
     Ois,
     ParSwap,
+    BasisSwap,
+    DiscountFactor,
+    ZeroRate,
     NormalVol,
     BlackVol,
     CdsSpread,
     Recovery,
     CdsOptionVol,
 ]
+
+# Instruments that a market file may hold, but that nothing is valued on. Their rows are passed over, with a note.
+PASSED_OVER = (
+    "fx_spot",
+    "fx_swap",
+    "xccy_basis",
+    "cap_normal_vol",
+    "cap_black_vol",
+)

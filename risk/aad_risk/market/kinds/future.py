@@ -8,8 +8,9 @@ import numpy as np
 from aad_kernels.arrays import Indices, Vector
 from aad_models.errors import InputError
 from aad_risk.dates.conventions import Convention
-from aad_risk.dates.days import MONTH_OF, MONTH_START, accruals, as_date, day_column, third_wednesday
+from aad_risk.dates.days import MONTH_OF, MONTH_START, Tenor, accruals, as_date, day_column, third_wednesday
 from aad_risk.dates.schedules import Schedules
+from aad_risk.market.contract_codes import ROOTS, contract_named
 from aad_risk.market.fits.rate_curve import MissingPastError
 from aad_risk.market.kinds.fra import Fra, start_of
 from aad_risk.market.legs import RateIndex, SwapLegs
@@ -85,6 +86,27 @@ class Future(Fra):
 
     name = "future"
     spellings = "futures fut"
+    takes_code = True
+
+    @classmethod
+    def settled(cls, quote: Quote, today: date, convention: Convention | None) -> Quote:
+        """A code gives the start, and may give the length."""
+        if (contract := contract_named(quote.code)) is None or convention is None:
+            return quote
+        if not convention.imm_futures:
+            raise InputError(f"the futures on {quote.curve} do not start on third Wednesdays; give its start date")
+        tenor = quote.tenor
+        if contract.root:
+            curve, own = ROOTS[contract.root]
+            tenor = tenor or own
+            if curve != quote.curve or not (isinstance(tenor, Tenor) and tenor.lasts(months=own.months)):
+                raise InputError(f"{contract.root} is the {own} future on {curve}; check the code, curve and tenor")
+        if not isinstance(tenor, Tenor):
+            raise InputError(f"the tenor is missing, and {quote.code} does not tell it; give 3M or 1M")
+        start = contract.first_day(today)
+        if not (convention.overnight and tenor.lasts(months=1)):
+            start = as_date(third_wednesday(MONTH_OF[day_column(start)])[0])
+        return quote._replace(expiry=start, tenor=tenor)
 
     @classmethod
     def value(cls, row: QuoteRow) -> float:

@@ -1,9 +1,15 @@
-"""Par swaps from spot."""
+"""Par swaps from spot, or between two dates such as those of central bank meetings."""
+
+from datetime import date
+
+import numpy as np
 
 from aad_models.errors import InputError
 from aad_risk.dates.conventions import Convention
+from aad_risk.dates.days import Tenor, as_date, day_column
+from aad_risk.dates.schedules import NO_ROLL, Terms
 from aad_risk.market.fits.rate_curve import RateCurve
-from aad_risk.market.legs import RateIndex, SwapLegs
+from aad_risk.market.legs import RateIndex, SwapLegs, ends_too_soon
 from aad_risk.market.quotes import Quote, QuoteKind, RateQuote
 
 
@@ -13,6 +19,8 @@ class ParSwap(RateQuote):
     name = "swap"
     spellings = "irs"
     feeds = RateCurve
+    may_start_on_a_date = True
+    may_end_on_a_date = True
 
     @classmethod
     def on_index(cls, curve: str, convention: Convention) -> type[QuoteKind]:
@@ -20,7 +28,16 @@ class ParSwap(RateQuote):
 
     @classmethod
     def legs(cls, quote: Quote, index: RateIndex) -> SwapLegs:
-        return index.quoted_swaps(index.spot, [quote.length])
+        start = day_column(quote.expiry) if isinstance(quote.expiry, date) else index.spot
+        if start[0] < index.today:
+            raise InputError(f"it started on {as_date(start[0])}, before the market date; remove it")
+        if isinstance(quote.tenor, Tenor):
+            return index.quoted_swaps(start, [quote.tenor])
+        assert quote.tenor is not None
+        terms = Terms(start, day_column(quote.tenor), np.array([NO_ROLL]))
+        if index.calendar.adjust(terms.end)[0] <= index.calendar.adjust(start)[0]:
+            raise InputError(ends_too_soon(terms, 0))
+        return index.legs(index.rolled(terms))
 
 
 class Ois(ParSwap):

@@ -1,0 +1,38 @@
+"""What every report says about how a market's quotes were used."""
+
+import contextlib
+
+from aad_models.errors import InputError, warn
+from aad_risk.market.graph import Instruments
+from aad_risk.support.notes import note
+from aad_risk.support.text import some_of
+
+
+def _warn_of_unused_basis(instruments: Instruments) -> None:
+    loose = (quote.curve for quote in instruments.quotes if not set(quote.rate_curves) <= set(instruments.curves))
+    for pair in dict.fromkeys(loose):
+        warn(f"the basis quotes of {pair} are not used, since neither curve has quotes of its own")
+    spare = {}
+    for name in instruments.curves:
+        # A future that waits for its fixings leaves its curve without a plan for now.
+        with contextlib.suppress(InputError):
+            spare |= {pin.member: str(pin.quote) for pin in instruments.plan(name).spare}
+    if spare:
+        warn(f"both curves have a node there already, so no use is made of {some_of(list(spare.values()))}")
+
+
+def remark_on(instruments: Instruments) -> None:
+    """Note the choices that the files left to us, and warn of quotes that have no effect."""
+    _warn_of_unused_basis(instruments)
+    for remark in dict.fromkeys(quote.kind.remark for quote in instruments.quotes if quote.kind.remark):
+        note(remark)
+    conventions = instruments.conventions
+    with_overnight = {conventions[name].currency for name in instruments.curves if conventions[name].overnight}
+    for name in instruments.curves:
+        convention = conventions[name]
+        if convention.currency not in with_overnight:
+            note(f"{name} discounts itself, since the market has no {convention.currency} overnight curve.")
+        elif convention.yields_to in instruments.curves:
+            note(f"{name} is discounted on {convention.yields_to}.")
+    if instruments.interpolation != "log_linear":
+        note(f"The rate curves have {instruments.interpolation} interpolation.")
