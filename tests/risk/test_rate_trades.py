@@ -126,15 +126,15 @@ def test_a_book_takes_new_quotes_only_of_its_day():
 
 def test_conventions_come_from_a_file_too(tmp_path):
     (path := tmp_path / "own.toml").write_text(
-        '[JPY-TONA]\ncurrency = "JPY"\ncalendar = "Japan"\n[USD-SOFR]\npayment_lag = 0\n'
+        '[THB-THOR]\ncurrency = "THB"\ncalendar = "Thailand"\n[USD-SOFR]\npayment_lag = 0\n'
     )
     conventions = read_market(MARKET, conventions=path).instruments.conventions
-    assert conventions["JPY-TONA"] == Convention(currency="JPY", calendar="Japan")
+    assert conventions["THB-THOR"] == Convention(currency="THB", calendar="Thailand")
     assert conventions["USD-SOFR"] == Convention(currency="USD", calendar="US-SOFR")
-    quotes(["ois - 5Y 1%"], curve="JPY-TONA").to_csv(market := tmp_path / "market.csv")
-    trades({"curve": "TONA", "rate": "1%"}).to_csv(book := tmp_path / "trades.csv")
+    quotes(["ois - 5Y 1%"], curve="THB-THOR").to_csv(market := tmp_path / "market.csv")
+    trades({"curve": "THOR", "rate": "1%"}).to_csv(book := tmp_path / "trades.csv")
     (trade,) = json.loads(aad("risk", market, book, "--conventions", path, "--format", "json").stdout)["trades"]
-    assert (trade["currency"], round(trade["pv"], 6)) == ("JPY", 0)
+    assert (trade["currency"], round(trade["pv"], 6)) == ("THB", 0)
     for text, cause in [("[A]\ncurrency = 'X'", r"\[A\]: it lacks calendar"), ("[USD-SOFR]\nlag = 1", "not 'lag'")]:
         path.write_text(text)
         with pytest.raises(InputError, match=cause):
