@@ -1,5 +1,6 @@
 """From quotes to parameters, and risk back to the quotes by the implicit function theorem."""
 
+from aad_calibration.caplets import CapQuotes, strip_caplet_vols
 from aad_calibration.curves import CurveQuotes, bootstrap
 from aad_calibration.fit import Fit
 from aad_calibration.g2 import calibrate_g2
@@ -12,10 +13,13 @@ from aad_calibration.libor_market import calibrate_libor_market
 from aad_calibration.local_vol import calibrate_local_vol
 from aad_calibration.prices import MarketQuotes, PriceQuotes
 from aad_calibration.residuals import Residuals
+from aad_calibration.sabr import calibrate_sabr
+from aad_calibration.smile_residuals import SmileQuotes
 from aad_calibration.step_vols import bootstrap_vols, calibrate_hull_white
 from aad_calibration.swaptions import SwaptionQuotes
 
 __all__ = [
+    "CapQuotes",
     "CdsOptionQuotes",
     "CdsQuotes",
     "CurveQuotes",
@@ -24,6 +28,7 @@ __all__ = [
     "MarketQuotes",
     "PriceQuotes",
     "Residuals",
+    "SmileQuotes",
     "SwaptionQuotes",
     "bootstrap",
     "bootstrap_hazard",
@@ -37,4 +42,6 @@ __all__ = [
     "calibrate_libor_market",
     "calibrate_local_vol",
     "calibrate_residuals",
+    "calibrate_sabr",
+    "strip_caplet_vols",
 ]

@@ -1,7 +1,7 @@
 """Piecewise constant volatilities, with one step for each swaption."""
 
 import functools
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -45,13 +45,22 @@ def _fitted(earlier: Fit[Curves], equations: SwaptionResiduals, model: Model, fr
     return Fit(model, (*earlier.stages, Stage(equations, model, functools.partial(square_link, free=free))))
 
 
-def calibrate_hull_white(curves: Fit[Curves] | Curves, quotes: SwaptionQuotes, reversion: float) -> Fit[HullWhite]:
+def _curves_in(given: Fit[Curves] | Fit[SwaptionMarket] | Curves) -> Fit[Curves]:
+    fit: Fit[Parametric] = as_fit(given)
+    return Fit(cast(Curves, fit.model.curve if isinstance(fit.model, SwaptionMarket) else fit.model), fit.stages)
+
+
+def calibrate_hull_white(
+    curves: Fit[Curves] | Fit[SwaptionMarket] | Curves, quotes: SwaptionQuotes, reversion: float
+) -> Fit[HullWhite]:
     """Hull-White with one step of volatility up to each swaption's expiry, such that it reprices them.
 
     A swaption's price depends on the steps only through the state's deviation at its expiry, and rises
     with that. So Newton's method finds all the deviations at once, and the steps follow from them.
+
+    If the quotes' volatilities are a fitted smile, give that fit as `curves`, so that risk reaches its quotes.
     """
-    earlier = as_fit(curves)
+    earlier = _curves_in(curves)
     equations = SwaptionResiduals("the Hull-White volatility", ("vols",), earlier.model, quotes)
     expiries, reversion = quotes.expiries(), checks.number("reversion", reversion)
     valued = HullWhite(earlier.model, reversion, 0.0).swaptions(equations.book, equations.strikes)

@@ -14,7 +14,7 @@ from aad_models.errors import InputError
 from aad_models.parameters import Gradient, Parametric
 from aad_models.rates.swap_book import Legs
 from aad_models.rates.swaption import Swaption, SwaptionBook
-from aad_models.rates.swaption_market import BlackSwaptions, Vols
+from aad_models.rates.swaption_market import BlackSwaptions, Smile, Vols
 
 # A strike is fitted no further from the forward than this many standard deviations. The time value beyond is under
 # 1e-5 of a deviation, which is too little to tell a volatility from.
@@ -36,7 +36,8 @@ class SwaptionQuotes(Parametric):
     """The `swaptions` to fit, and the `vols` that price them.
 
     Each is struck at the money, whatever its own rate. With `own_strikes` it keeps that rate, as far as four standard
-    deviations from the forward. A normal model needs this to agree with Black quotes away from the money.
+    deviations from the forward. A normal model needs this to agree with a smile, or with Black quotes, away from the
+    money.
     """
 
     swaptions: SwaptionBook
@@ -125,7 +126,12 @@ class SwaptionResiduals(Equations):
         self.vega: Vector = (
             np.abs(self.book.swaps.position) * self._legs.annuity * np.sqrt(self.book.expiry / (2 * np.pi))
         )
-        self.bell = np.exp(-0.5 * self._strikes.distances**2)
+        distances = self._strikes.distances
+        if isinstance(quotes.vols, Smile):
+            widening = self.market.deviations / quotes.vols.deviations(self.book)
+            self.normal_deviations = self.normal_deviations * widening
+            distances = distances / widening
+        self.bell = np.exp(-0.5 * distances**2)
 
     def _valued(self, model: Parametric) -> _Valued:
         return cast(_SwaptionModel, model).swaptions(self.book, self.strikes)

@@ -31,12 +31,14 @@ from aad_models.pde.method import Pde
 from aad_models.pde.model import PdeModel, ShortRateModel
 from aad_models.portfolio import Portfolio
 from aad_models.rates.bond import Bond, BondOption, CallableBond
-from aad_models.rates.cap import Cap
+from aad_models.rates.cap import Cap, CapBook
+from aad_models.rates.caplets import CapletVols, CapMarket
 from aad_models.rates.cir import Cir
 from aad_models.rates.curve_points import CurvePoints
 from aad_models.rates.g2 import G2
 from aad_models.rates.hull_white import HullWhite
 from aad_models.rates.libor_market import LiborMarket
+from aad_models.rates.sabr import SabrVols
 from aad_models.rates.short_rate import ShortRate
 from aad_models.rates.short_rates import BlackDermanToy, BlackKarasinski, HoLee, Vasicek
 from aad_models.rates.swap import Leg, Swap, SwapBook
@@ -73,6 +75,9 @@ __all__ = [
     "CallableRangeAccrual",
     "CancellableSwap",
     "Cap",
+    "CapBook",
+    "CapMarket",
+    "CapletVols",
     "Cds",
     "CdsBook",
     "CdsOption",
@@ -126,6 +131,7 @@ __all__ = [
     "RatesAndCredit",
     "Regression",
     "Result",
+    "SabrVols",
     "Scope",
     "Script",
     "ScriptedProduct",

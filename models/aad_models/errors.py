@@ -1,7 +1,7 @@
 """The library's exceptions and its warning."""
 
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 
@@ -26,6 +26,12 @@ class AadWarning(UserWarning):
     """The numbers are exact for what was computed, but that may not be what you meant."""
 
 
+class RowWarning(str):
+    """A warning's message that is about only some `rows` of a book, so that a report can name just those trades."""
+
+    rows: Sequence[int] = ()
+
+
 _collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
 
 
@@ -35,6 +41,13 @@ def warn(message: str) -> None:
         warnings.warn(message, AadWarning, stacklevel=3)
     else:
         messages.append(message)
+
+
+def warn_of_rows(message: str, rows: Sequence[int]) -> None:
+    """`warn` of some rows of a book."""
+    warning = RowWarning(message)
+    warning.rows = rows
+    warn(warning)
 
 
 @contextmanager

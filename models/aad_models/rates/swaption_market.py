@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import KW_ONLY, dataclass
-from typing import Literal, Protocol
+from typing import ClassVar, Literal, Protocol
 
 import numpy as np
 
@@ -46,6 +46,23 @@ class OptionBook(Protocol):
     def swaps(self) -> Underlyings: ...
 
 
+class StruckDeviations(Protocol):
+    """The standard deviation to expiry at each option's own strike."""
+
+    deviations: Vector
+
+    def reverse(self, deviations_b: Vector, gradient: Gradient, forward_b: Vector, strike_b: Vector) -> None:
+        """Add each option's adjoint into its own row, and into those of its forward and strike."""
+
+
+class Smile(ABC):
+    """Volatilities that depend on the strike."""
+
+    @abstractmethod
+    def at_strikes(self, book: OptionBook, forwards: Vector, strikes: Vector) -> StruckDeviations:
+        """The deviations of these options. It warns of those at whose strikes the smile allows arbitrage."""
+
+
 class Deviations(Protocol):
     """What Black's or Bachelier's formula needs of quoted `Vols`, or of a model's."""
 
@@ -68,7 +85,7 @@ class Vols(Parametric, ABC):
     shift: float = 0.0
     name: str = "swaption vols"
 
-    differentiable = ("values",)
+    differentiable: ClassVar[tuple[str, ...]] = ("values",)
 
     def __post_init__(self) -> None:
         checks.instance("name", self.name, str)
@@ -111,16 +128,24 @@ class SwaptionVols(Vols):
     def _columns(self) -> Vector:
         return np.ones(1) if self.tenors is None else self.tenors
 
-    def deviations(self, book: OptionBook) -> Vector:
+    def at_the_money(self, book: OptionBook) -> Vector:
+        """Each option's volatility in the matrix."""
         vols = np.empty(book.expiry.size)
         bilinear(
             self.expiries, self._columns, self.values.reshape(self.expiries.size, -1), book.expiry, book.tenor, vols
         )
-        return vols * np.sqrt(book.expiry)
+        return vols
+
+    def at_the_money_b(self, book: OptionBook, vols_b: Vector, gradient: Gradient) -> None:
+        """Add each option's adjoint into its own row."""
+        values_b = gradient[self.name].reshape(book.expiry.size, self.expiries.size, self._columns.size)
+        bilinear_b(self.expiries, self._columns, book.expiry, book.tenor, vols_b, values_b)
+
+    def deviations(self, book: OptionBook) -> Vector:
+        return self.at_the_money(book) * np.sqrt(book.expiry)
 
     def deviations_b(self, book: OptionBook, deviations_b: Vector, gradient: Gradient) -> None:
-        values_b = gradient[self.name].reshape(book.expiry.size, self.expiries.size, self._columns.size)
-        bilinear_b(self.expiries, self._columns, book.expiry, book.tenor, deviations_b * np.sqrt(book.expiry), values_b)
+        self.at_the_money_b(book, deviations_b * np.sqrt(book.expiry), gradient)
 
     def _axes(self, field: str) -> tuple[Labels, ...]:
         return (self.expiries,) if self.tenors is None else (self.expiries, self.tenors)
@@ -219,7 +244,9 @@ class BlackSwaptions:
         self._notional = np.abs(book.swaps.position)
         strikes = checks.array("strikes", strikes, 1)
         checks.same_length(strikes=strikes, swaptions=book.expiry)
-        option = np.sign(book.swaps.position), forwards, strikes, vols.deviations(book)
+        self._smile = vols.at_strikes(book, forwards, strikes) if isinstance(vols, Smile) else None
+        self.deviations = vols.deviations(book) if self._smile is None else self._smile.deviations
+        option = np.sign(book.swaps.position), forwards, strikes, self.deviations
         self._inputs = (lognormal, vols.shift, *option)
         self._undiscounted = np.empty(book.expiry.size)
         black(*self._inputs, self._undiscounted)
@@ -230,7 +257,10 @@ class BlackSwaptions:
         weight = value_b * self._notional
         forward_b, strike_b, deviation_b = (np.zeros(weight.size) for _ in range(3))
         black_b(*self._inputs, weight * self.legs.annuity, forward_b, strike_b, deviation_b)
-        self._vols.deviations_b(self._book, deviation_b, gradient)
+        if self._smile is None:
+            self._vols.deviations_b(self._book, deviation_b, gradient)
+        else:
+            self._smile.reverse(deviation_b, gradient, forward_b, strike_b)
         self.legs.reverse(
             gradient, annuity_b=weight * self._undiscounted, par_rate_b=None if self._frozen else forward_b
         )
