@@ -7,12 +7,28 @@ LLVM splits the vector to fit whatever registers the machine has, so no instruct
 import operator
 from typing import Any
 
-from llvmlite import ir
-from numba import types
+from llvmlite import binding, ir
+from numba import config, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-# Four AVX-512 registers: enough independent work to hide the latency of a polynomial. Short rows use NARROW.
-LANES, NARROW = 32, 8
+# The most lanes on any machine. What must not depend on the machine, such as a batch's size, is a multiple of it.
+MOST_LANES = 32
+
+
+def _lanes() -> int:
+    """Four registers: enough independent work to hide a polynomial's latency, and few enough that loops seldom spill.
+
+    It follows the features that numba compiles for, which are part of the key of its cache.
+    """
+    features = config.CPU_FEATURES
+    if features is None:
+        features = binding.get_host_cpu_features().flatten()
+    return MOST_LANES if "+avx512f" in features else MOST_LANES // 2
+
+
+LANES = _lanes()
+# Short rows use these.
+NARROW = 8
 
 
 class LaneType(types.Type):  # type: ignore[misc]

@@ -5,7 +5,7 @@ import itertools
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 
-from aad_kernels.maths.lane_type import LANES
+from aad_kernels.maths.lane_type import MOST_LANES
 from aad_models import checks
 from aad_models.errors import InputError
 from aad_models.parameters import Parametric
@@ -47,7 +47,7 @@ class MonteCarlo(Sampled):
 
     def batch_sizes(self) -> list[int]:
         # Whole lanes where there are enough paths, so that none is computed in vain.
-        unit = LANES if self.paths >= 4 * LANES * self.batches and not self.sobol else 1 + self.antithetic
+        unit = MOST_LANES if self.paths >= 4 * MOST_LANES * self.batches and not self.sobol else 1 + self.antithetic
         count = min(self.batches, self.paths // unit)
         ends = [min(-(-self.paths // unit) * k // count * unit, self.paths) for k in range(count + 1)]
         return [end - start for start, end in itertools.pairwise(ends)]

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, ClassVar, TypeAlias
 import numpy as np
 
 from aad_kernels.arrays import Cube, Indices, Matrix, Vector
-from aad_kernels.maths.lane_type import LANES
 from aad_kernels.paths.draws import normals
 from aad_kernels.paths.euler import euler_step, euler_step_b
 from aad_models import checks
@@ -26,7 +25,7 @@ DriftAndVol: TypeAlias = tuple[Matrix | float, Matrix | float]
 
 _FEWEST_STEPS = 100
 _PILOT_STEPS = 32
-_PILOT_PATHS = 8 * LANES
+_PILOT_PATHS = 256
 # The steps that keep the bias of an option two deviations from the money near 0.5%, for each unit of `_variation`.
 _STEPS_A_VARIATION = np.array([900.0, 500.0, 500.0, 500.0])
 # A state that is not a price reaches a payoff only through the others, so less of its bias does.
