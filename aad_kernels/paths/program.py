@@ -7,14 +7,14 @@ coefficients need adjoints. `places[0]` and `places[1]` say where each term's ro
 
 from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_kernels.jit import kernel
-from aad_kernels.maths.lane_type import LANES
+from aad_kernels.maths.lane_type import LANES, MOST_LANES
 from aad_kernels.maths.lanes import store
 from aad_kernels.paths.operations import LINEAR, binary, binary_b, linear, linear_b
 from aad_kernels.paths.shaped_sum import shaped_sum, shaped_sum_b
 
 CODE, START, STOP, SPAN, OUT, OUT_B, TAPE, VARIES = range(8)
 # Long rows are taken in parts that stay in the first cache.
-_CHUNK = 17 * LANES
+_CHUNK = 17 * MOST_LANES
 
 
 @kernel

@@ -22,15 +22,16 @@ def autocall() -> Peer:
         z = jax.random.normal(key, (12, 3 * block))
         shocks = (vols[:, None] * 0.5 * correlation_root(pairs, 3)) @ (np.tri(12) @ z).reshape(12, 3, block)
         drifts = jnp.log(spots / note.initial) + (rate - 0.5 * vols**2) * dates
-        first, second, third = jnp.exp(drifts[:, :, None] + shocks).transpose(1, 0, 2)
+        first, second, third = (drifts[:, :, None] + shocks).transpose(1, 0, 2)
         worst = jnp.minimum(jnp.minimum(first, second), third)
-        above = smooth_step((worst - trigger) / widths[:12, None])
+        above = smooth_step((worst - jnp.log(trigger)) / widths[:12, None])
         alive, value = jnp.ones(block), jnp.zeros(block)
         for k in range(12):
             redeemed = alive * above[k]
             value += jnp.exp(-rate * dates[k]) * (1.0 + (k + 1) * coupon) * redeemed
             alive -= redeemed
-        repaid = worst[-1] + smooth_step((worst[-1] - protection) / widths[12]) * (1.0 - worst[-1])
+        last = jnp.exp(worst[-1])
+        repaid = last + smooth_step((worst[-1] - jnp.log(protection)) / widths[12]) * (1.0 - last)
         return note.notional * (value + jnp.exp(-rate * dates[-1]) * alive * repaid)
 
     pairs = case.CORRELATION[np.tril_indices(3, -1)]

@@ -5,6 +5,8 @@ Their terms have sensitivities of their own, so the coupon that gives a price is
 
 from dataclasses import KW_ONLY, dataclass
 
+import numpy as np
+
 from aad_kernels.arrays import Vector
 from aad_models import checks
 from aad_models.errors import InputError
@@ -37,22 +39,30 @@ class Autocall(Parametric):
         initial = checks.array("initial", self.initial, 1)
         checks.positive("each initial price", initial.min() if initial.size else 0.0)
         checks.settle(self, initial=initial, dates=checks.increasing("dates", self.dates))
-        checks.settle(self, **{name: checks.number(name, getattr(self, name)) for name in self.differentiable})
+        checks.settle(
+            self, coupon=checks.number("coupon", self.coupon), trigger=checks.positive("trigger", self.trigger)
+        )
+        checks.settle(self, protection=checks.number("protection", self.protection, low=0.0))
         checks.settle(self, notional=checks.positive("notional", self.notional))
 
     def script(self, scope: Scope) -> Operand:
         coupon, trigger, protection = map(scope.term, self.differentiable)
+        # In logarithms, only the last date needs an exponential.
+        log_trigger, log_initial = scope.log(trigger), np.log(self.initial).tolist()
         alive: Operand = 1.0
-        value: Operand = 0.0
+        principal: Operand = 0.0
+        coupons: Operand = 0.0
         for count, date in enumerate(self.dates.tolist(), start=1):
-            prices = scope.spots(date, self.initial.size)
-            worst = scope.min(*(price / initial for price, initial in zip(prices, self.initial.tolist(), strict=True)))
+            prices = zip(scope.spots(date, self.initial.size), log_initial, strict=True)
+            worst = scope.min(*(scope.log(price) - initial for price, initial in prices))
             alive = scope.carry(alive, date)
-            redeemed = alive * scope.step(worst - trigger)
+            redeemed = alive * scope.step(worst - log_trigger)
             alive -= redeemed
-            value += scope.expect(redeemed * (1.0 + count * coupon), 0.0)
-        value += scope.expect(alive * scope.where(worst - protection, 1.0, worst), 0.0)
-        return self.notional * value
+            repaid = scope.expect(redeemed, 0.0)
+            principal += repaid
+            coupons += count * repaid
+        principal += scope.expect(alive * scope.where(worst - scope.log(protection), 1.0, scope.exp(worst)), 0.0)
+        return self.notional * (principal + coupon * coupons)
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from collections import defaultdict
 import numpy as np
 
 from aad_kernels.arrays import Indices, Vector
+from aad_kernels.paths.shapes import LOG
 from aad_models import checks
 from aad_models.errors import InputError
 from aad_models.parameters import Gradient
@@ -28,13 +29,20 @@ def _annuities(paths: Paths, dates: Vector, legs: list[Leg]) -> Indices:
     return paths.values(Portfolios(dates, sizes, payments, np.concatenate([leg.accrual for leg in legs])))
 
 
-def _spots(paths: Paths, dates: Vector, assets: list[int | None]) -> Indices:
-    if paths.assets > 1 and None in assets:
+def _spots(paths: Paths, dates: Vector, prices: list[SpotPrice]) -> list[int]:
+    if paths.assets > 1 and any(price.asset is None for price in prices):
         raise InputError(f"this product is on one asset, but the model has {paths.assets}")
-    columns = [checks.count("asset", asset or 0, 0, paths.assets - 1) for asset in assets]
-    distinct, which = np.unique(np.column_stack([dates, columns]), axis=0, return_inverse=True)
-    weights = np.eye(paths.assets)[distinct[:, 1].astype(np.int64)]
-    return paths.spots(distinct[:, :1], weights[:, None])[which.ravel()]
+    if isinstance(paths, PricePaths) and any(price.of_many for price in prices):
+        paths.check_all_are_prices()
+    assets = [checks.count("asset", price.asset or 0, 0, paths.assets - 1) for price in prices]
+    steps = paths.steps(dates)
+    _, first, which = np.unique(steps * paths.assets + assets, return_index=True, return_inverse=True)
+    rows: list[int] = paths.spots(dates[first, None], np.eye(paths.assets)[assets][first, None])[which].tolist()
+    states = paths.log_prices if isinstance(paths, PricePaths) else None
+    for i, price in enumerate(prices):
+        if price.logarithm:
+            rows[i] = paths.program.apply(LOG, [(rows[i], 1.0)]) if states is None else int(states[steps[i], assets[i]])
+    return rows
 
 
 def _swap_values(paths: Paths, dates: Vector, swap: Swap) -> Indices:
@@ -53,7 +61,7 @@ def observed_rows(paths: Paths, scope: Scope) -> dict[int, int]:
     """The row of each value that the model or the product supplies, by the value's index."""
     bonds: dict[int, float] = {}
     annuities: dict[int, Leg] = {}
-    spots: dict[int, int | None] = {}
+    spots: dict[int, SpotPrice] = {}
     swaps: dict[Swap, list[int]] = defaultdict(list)
     terms = {name: _term(paths, name, block.values).tolist() for name, block in scope.terms.items()}
     rows: dict[int, int] = {}
@@ -63,10 +71,8 @@ def observed_rows(paths: Paths, scope: Scope) -> dict[int, int]:
                 bonds[value.index] = maturity
             case Annuity(leg):
                 annuities[value.index] = leg
-            case SpotPrice(asset, of_many):
-                if of_many and isinstance(paths, PricePaths):
-                    paths.check_all_are_prices()
-                spots[value.index] = asset
+            case SpotPrice() as price:
+                spots[value.index] = price
             case SwapValue(swap):
                 swaps[swap].append(value.index)
             case TermValue(name, entry):
@@ -79,7 +85,7 @@ def observed_rows(paths: Paths, scope: Scope) -> dict[int, int]:
         found = _annuities(paths, dates[list(annuities)], list(annuities.values()))
         rows.update(zip(annuities, found.tolist(), strict=True))
     if spots:
-        rows.update(zip(spots, _spots(paths, dates[list(spots)], list(spots.values())).tolist(), strict=True))
+        rows.update(zip(spots, _spots(paths, dates[list(spots)], list(spots.values())), strict=True))
     for swap, indices in swaps.items():
         rows.update(zip(indices, _swap_values(paths, dates[indices], swap).tolist(), strict=True))
     return rows

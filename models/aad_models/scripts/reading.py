@@ -65,26 +65,33 @@ class Reading:
         self._memories: dict[int, list[Value]] = {}
         for value in values:
             self.looks_ahead.append(self._has_flows(value))
-            kinked = isinstance(value.operation, Step) or value.operation in _CHOICES
-            self.bends.append(kinked or any(self.bends[operand.index] for operand in value.operands))
-            self._never_negative.append(self._has_no_negative(value))
-            remembers = any(self._remembers[operand.index] for operand in value.operands)
-            if isinstance(value.operation, Carry):
-                remembers |= bool(value.operands[0].date)
-            elif isinstance(value.operation, Expect) and remembers:
-                self._memories[value.index] = self._carried_across(value)
-                remembers = bool(self._memories[value.index])
-            self._remembers.append(remembers)
         self.estimated: set[int] = set()
-        self._rivals: dict[int, Value] = {}
         self._trace_back(values, outputs)
         self.regresses = any(isinstance(values[index].operation, Expect) for index in self.estimated)
+        self._rivals: dict[int, Value] = {}
+        if self.regresses:
+            for value in values:
+                self._look_into(value)
+            self._find_rivals(values)
         self.outline = Outline(
             np.unique([0.0, *(value.date or 0.0 for value in values)]),
             max(map(_last_flow, values)),
             any(isinstance(value.operation, SpotPrice) for value in values),
-            any(value.operation == Expect(chosen=True) or self.memory(value) for value in values),
+            self.regresses and any(value.operation == Expect(chosen=True) or self.memory(value) for value in values),
         )
+
+    def _look_into(self, value: Value) -> None:
+        """Find what only a regression needs to know of a value."""
+        kinked = isinstance(value.operation, Step) or value.operation in _CHOICES
+        self.bends.append(kinked or any(self.bends[operand.index] for operand in value.operands))
+        self._never_negative.append(self._has_no_negative(value))
+        remembers = any(self._remembers[operand.index] for operand in value.operands)
+        if isinstance(value.operation, Carry):
+            remembers |= bool(value.operands[0].date)
+        elif isinstance(value.operation, Expect) and remembers:
+            self._memories[value.index] = self._carried_across(value)
+            remembers = bool(self._memories[value.index])
+        self._remembers.append(remembers)
 
     def flowing(self, value: Value) -> tuple[Value, ...]:
         """The operands whose flows pass into `value`."""
@@ -141,7 +148,7 @@ class Reading:
         return choice.operands
 
     def _trace_back(self, values: list[Value], outputs: list[Value]) -> None:
-        """Find the values whose estimates the outputs need, and what each expectation is weighed against."""
+        """Find the values whose estimates the outputs need."""
         paid = {value.index for value in outputs}
         for value in reversed(values):
             if value.index not in paid and value.index not in self.estimated:
@@ -155,12 +162,16 @@ class Reading:
             else:
                 needed = tuple(operand for operand in value.operands if operand.index not in flowing)
             self.estimated.update(operand.index for operand in needed)
+
+    def _find_rivals(self, values: list[Value]) -> None:
+        """Pass each choice's value of exercise back to the expectations that it is weighed against."""
+        for value in reversed(values):
             rival = None if isinstance(value.operation, Expect) else self._rivals.get(value.index)
             if self.is_choice(value):
                 known = (each for each in self.alternatives(value) if not self.looks_ahead[each.index] and each.date)
                 rival = next(known, rival)
             if rival is not None:
-                self._rivals.update(dict.fromkeys(flowing, rival))
+                self._rivals.update({operand.index: rival for operand in self.flowing(value)})
 
     def rival(self, expectation: Value) -> Value | None:
         """The value of exercise, which the expectation is compared with. The two mostly move together."""

@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NoReturn, TypeAlias
 
 from aad_kernels.paths.operations import DIVIDE, MAXIMUM, MULTIPLY
@@ -40,10 +40,14 @@ class Annuity:
 
 @dataclass(frozen=True)
 class SpotPrice:
-    """The price of an asset, or of the only one. If it is one `of_many`, the script treats them all alike."""
+    """The price of an asset or of the only one, or its `logarithm`.
+
+    If it is one `of_many`, the script treats them all alike.
+    """
 
     asset: int | None
     of_many: bool = False
+    logarithm: bool = False
 
 
 @dataclass(frozen=True)
@@ -160,6 +164,9 @@ class Value:
 
     def shaped(self, code: int) -> "Value":
         """The exponential, logarithm or root."""
+        if code == LOG and isinstance(self.operation, SpotPrice) and not self.operation.logarithm:
+            # Most models step the logarithm, so it costs nothing.
+            return Value(self.record, replace(self.operation, logarithm=True), self.date)
         return Value(self.record, Shape(code, 0.0 if code == EXP else _TINY), self.date, self)
 
     def __add__(self, other: Operand) -> "Value":

@@ -86,9 +86,14 @@ class _Writer:
 
     def rows(self, value: Value) -> Rows:
         """Those of `value`. A value of exercise is asked for ahead of its turn, to lead a regression."""
-        for each in self._unwritten(value):
-            self._rows[each.index] = self._written(each)
+        self.write(self._unwritten(value))
         return self._rows[value.index]
+
+    def write(self, values: list[Value]) -> None:
+        """Give rows to those of `values` that have none. Each comes after its operands."""
+        for value in values:
+            if value.index not in self._rows:
+                self._rows[value.index] = self._written(value)
 
     def _until(self, value: Value) -> float:
         return self._open_until.get(value.index, value.date or 0.0)
@@ -191,6 +196,5 @@ def write_script(
     discounting = Discounting(paths, paths.deflators(paths.times))
     needed = estimator(discounting, reading.outline) if estimator and reading.regresses else None
     writer = _Writer(scope, reading, discounting, needed)
-    for value in scope.values:
-        writer.rows(value)
+    writer.write(scope.values)
     return Outputs(paths.program, [writer.today(value) for value in outputs], names=list(scope.named))

@@ -24,6 +24,11 @@ class PricePaths(Paths):
     def assets(self) -> int:
         return int(self._rows.shape[1])
 
+    @property
+    def log_prices(self) -> Indices | None:
+        """The rows [time, asset] of the prices' logarithms, if those are the states."""
+        return self._rows if self._logarithmic else None
+
     def states(self, date: float) -> list[int]:
         return [int(row) for row in self._states[self.steps(date)]]
 

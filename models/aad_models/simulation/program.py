@@ -128,6 +128,7 @@ class Program:
         # Operations on single rows with constant coefficients, which scripts write by the hundred: (code, span, row,
         # terms).
         self.singles: list[tuple[int, int, int, list[tuple[int, float]]]] = []
+        self._rescaled: dict[int, tuple[int, float, float]] = {}
         self.fits: dict[int, Basis] = {}
         # Whether a fit's target depends on every later date of its path, and not only on the next fits.
         self.looks_far_ahead = False
@@ -243,7 +244,15 @@ class Program:
         """One row: bias + Σ coefficient · row, with constant coefficients."""
         if len(terms) == 1 and terms[0][1] == 1.0 and not bias:
             return terms[0][0]
-        return self._single(LINEAR, 0, [(ABSENT, bias), *terms])
+        # A row that only scales and shifts another is skipped, which saves a pass over the paths.
+        direct = []
+        for row, coefficient in terms:
+            source, scale, shift = self._rescaled.get(row, (row, 1.0, 0.0))
+            direct.append((source, coefficient * scale))
+            bias += coefficient * shift
+        if len(direct) == 1:
+            self._rescaled[self.size] = *direct[0], bias
+        return self._single(LINEAR, 0, [(ABSENT, bias), *direct])
 
     def apply(self, code: int, terms: list[tuple[int, float]], bias: float = 0.0, weight: float = 1.0) -> int:
         """One row: weight · shape(bias + Σ coefficient · row), with constant coefficients."""
