@@ -8,10 +8,12 @@ from typing import Literal
 
 import numpy as np
 
+from aad_kernels.arrays import Indices
 from aad_models import checks
 from aad_models.errors import InputError, warn
 from aad_models.remote import Client
 from aad_risk.analyses.gamma import gammas
+from aad_risk.analyses.grouping import Grouping, labels_of
 from aad_risk.analyses.risk_report import RiskReport
 from aad_risk.analyses.valuing import value_trades
 from aad_risk.dates.conventions import Convention
@@ -50,10 +52,12 @@ class Book:
         fixings: Fixings,
         keep_going: bool,
         notes: Sequence[str] = (),
+        by: str | None = None,
     ) -> None:
         self.market = market.with_fixings(fixings)
         self.fixings = fixings
         self.keep_going = keep_going
+        self._by = by
         with noted() as found, within_memory(f"valuing {trades.source}"):
             self.resolved = Resolved(trades, faults, self.market, fixings, keep_going)
             warn_of_odd_fixings(fixings.rates, market.instruments.quotes, market.date)
@@ -121,6 +125,12 @@ class Book:
             raise InputError("the book was resolved under other conventions than this market's; read the book again")
         return market.with_fixings(self.fixings)
 
+    def grouping(self, rows: Indices) -> Grouping | None:
+        """The groups of some rows, if the book was read with `by`."""
+        if self._by is None:
+            return None
+        return Grouping.of(self._by, labels_of(self.resolved, self._by).take(rows), self.resolved.currency.take(rows))
+
     def _report(self, market: Market, assumptions: Assumptions, adjoint: bool, client: Client | None) -> RiskReport:
         trades = self.resolved.trades
         valued, failed = value_trades(self.resolved, market, assumptions, adjoint, client)
@@ -133,8 +143,10 @@ class Book:
         for message in warnings:
             warn(message)
         notes = [*market.notes, *self.notes, *warnings]
+        rows = np.delete(np.arange(len(self)), failed_rows)
+        problems = self.problems + problems
         return RiskReport(
-            self.resolved, market, valued, failed_rows, self.problems + problems, notes, assumptions, adjoint
+            self.resolved, market, valued, rows, problems, notes, assumptions, adjoint, self.grouping(rows)
         )
 
 
@@ -159,7 +171,7 @@ def assembled(
         unread, more = problems_of(*read, MOST_SHOWN) if read else ([], 0)
         refuse(problems + unread, more)
     assert read is not None
-    return Book(*read, market, fixings, keep_going, notes)
+    return Book(*read, market, fixings, keep_going, notes, options.by)
 
 
 def read_book(
@@ -173,6 +185,7 @@ def read_book(
     rate_unit: Literal["%", "bp", "decimal"] | None = None,
     curve: str | None = None,
     columns: Mapping[str, str] | None = None,
+    by: str | None = None,
 ) -> Book:
     """The trades in a file or DataFrame, resolved on `market`.
 
@@ -180,6 +193,7 @@ def read_book(
     `sheet` picks a workbook's sheet, and `day_first` settles dates such as 03/04/2025. `rate_unit` is that of the
     rates that state none; by default the trades' par rates settle it. `curve` serves a file that has no column for
     one. `columns` says which heading holds a field, as in {"notional": "Face Value"}, in any file that is read here.
+    With `by`, the heading of a column such as Book, reports also give totals for each of its values.
     """
     files = [] if fixings is None or isinstance(fixings, Fixings) else [fixings]
     with named_columns(columns):
@@ -189,7 +203,7 @@ def read_book(
                 fixings if isinstance(fixings, Fixings) else read_fixings(*files, day_first=day_first, conventions=own)
             ),
             trades,
-            TradeOptions(sheet, day_first, rate_unit, curve),
+            TradeOptions(sheet, day_first, rate_unit, curve, by),
             keep_going,
         )
 

@@ -6,10 +6,11 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from aad_kernels.arrays import Vector
+from aad_kernels.arrays import Indices, Vector
 from aad_risk.analyses.book import Book
-from aad_risk.analyses.report import MOST_ROWS, Report, frame_of
-from aad_risk.output.tables import Display, Tables, Texts
+from aad_risk.analyses.grouping import by_currency, largest_first
+from aad_risk.analyses.report import Report, frame_of, needs_groups
+from aad_risk.output.tables import Display, Picture, Tables, Texts
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,29 +33,53 @@ class ExplainReport(Report):
         self.old_date = book.date
         self._ids = Texts(np.arange(len(book)), book.resolved.trades.id.texts)
         self._currency = book.resolved.currency
+        self._grouping = book.grouping(np.arange(len(book)))
         self._values = {"old_pv": start, "new_pv": end}
-        self._changes = {"change": end - start, **parts, "unexplained": end - start - sum(parts.values())}
+        self._parts = {**parts, "unexplained": end - start - sum(parts.values())}
+        self._changes = {"change": end - start, **self._parts}
 
     @property
     def heading(self) -> str:
         return f"Change in value from {self.old_date} to {self.date}"
 
     def own_tables(self) -> Tables:
-        return {"trades": {"id": self._ids, "currency": Texts.of(self._currency), **self._values, **self._changes}}
+        numbers = self._values | self._changes
+        tables: Tables = {"trades": {"id": self._ids, "currency": Texts.of(self._currency), **numbers}}
+        return tables | ({"groups": self._grouping.table(numbers)} if self._grouping else {})
 
     @property
     def trades(self) -> "pd.DataFrame":
         """id, currency, old_pv, new_pv, change, time, delta, gamma, vega, credit and unexplained."""
         return frame_of(self.own_tables()["trades"])
 
+    @property
+    def groups(self) -> "pd.DataFrame":
+        """The same numbers for each group and currency, if the book was read with `by`."""
+        return frame_of(needs_groups(self._grouping).table(self._values | self._changes))
+
+    def _trade_display(self, currency: str, mine: Indices) -> Display:
+        numbers = np.column_stack([column[mine] for column in self._changes.values()])
+        shown = largest_first(np.abs(numbers).max(axis=1))
+        remark = f"These are the {shown.size} largest of {mine.size:,} trades; the sum takes in all."
+        return Display(
+            f"In {currency}",
+            {"id": [*self._ids[mine[shown]].tolist(), "sum"]},
+            list(self._changes),
+            np.vstack([numbers[shown], numbers.sum(axis=0)]),
+            0,
+            [remark] * (shown.size < mine.size),
+            has_sum=True,
+        )
+
     def displays(self) -> Iterator[Display]:
-        for currency, mine in sorted(self._currency.groups(), key=lambda pair: pair[1][0]):
-            numbers = np.column_stack([column[mine] for column in self._changes.values()])
-            yield Display(
-                f"In {currency}",
-                {"id": [*self._ids[mine[:MOST_ROWS]].tolist(), "sum"]},
-                list(self._changes),
-                np.vstack([numbers[:MOST_ROWS], numbers.sum(axis=0)]),
-                0,
-                [f"The sum takes in {mine.size - MOST_ROWS:,} more trades."] * (mine.size > MOST_ROWS),
-            )
+        for currency, mine in by_currency(self._currency):
+            if self._grouping:
+                yield self._grouping.display(currency, self._changes, np.abs(self._changes["change"]), 0)
+            yield self._trade_display(currency, mine)
+
+    def figures(self) -> Iterator[Picture]:
+        from aad_risk.plots.decisions import waterfall
+
+        for currency, mine in by_currency(self._currency):
+            parts = {name: float(column[mine].sum()) for name, column in self._parts.items()}
+            yield waterfall(f"Profit and loss in {currency}", currency, parts, "change")

@@ -5,69 +5,109 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from aad_kernels.arrays import Vector
+from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_risk.analyses.ladders import ladder_displays
+from aad_risk.analyses.lots import contract_notionals, is_future
 from aad_risk.analyses.report import Report, frame_of, quote_columns
 from aad_risk.analyses.risk_report import RiskReport
-from aad_risk.market.quotes import QUOTE_COLUMNS
-from aad_risk.output.tables import Display, Tables, Texts
+from aad_risk.output.tables import Display, Picture, Tables, Texts
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
 class HedgeReport(Report):
-    """The trades that offset a book's risk."""
+    """The trades that offset a book's risk: exactly, and rounded to lots and contracts."""
 
     title = "Hedges"
 
-    def __init__(self, report: RiskReport, notionals: Vector, before: Vector, after: Vector) -> None:
+    def __init__(self, report: RiskReport, notionals: Vector, before: Vector, units: Matrix, lot: float) -> None:
+        """`notionals` has one for each quote, and `units` [quote, quote] the ladder of a notional of 1 in each."""
+        self.market = market = report.market
+        self._used = used = np.flatnonzero(notionals)
+        self._quotes = [market.instruments.quotes[i] for i in used.tolist()]
+        self._currencies = [market.instruments.currency(quote.curve) for quote in self._quotes]
+        bought = (notionals[used] > 0.0).tolist()
+        self._sides = [(q.kind.hedge_sides or ())[side] for q, side in zip(self._quotes, bought, strict=True)]
+        per_contract = contract_notionals(market, self._quotes, units[used, used])
+        in_contracts = np.isfinite(per_contract)
+        steps = np.where(in_contracts, per_contract, lot)
+        counts = np.round(notionals[used] / steps)
+        self._sizes = {
+            "notional": np.abs(notionals[used]),
+            "tradable_notional": np.abs(counts * steps),
+            # To pay the rate is to sell the future.
+            "contracts": np.where(in_contracts, 0.0 - counts, np.nan),
+        }
+        self._ladders = {
+            "before": before,
+            "after": before + notionals @ units,
+            "after_rounding": before + (counts * steps) @ units[used],
+        }
         notes = [
             "To pay is to pay the fixed rate: borrow on a deposit, buy an FRA, "
-            "sell a future. A swaption is an at-the-money payer."
+            "sell a future. A swaption is an at-the-money payer.",
+            f"Tradable sizes are multiples of {lot:,.10g}"
+            + (", or whole contracts: negative to sell." if in_contracts.any() else "."),
         ]
+        unknown = {q.curve for q, known in zip(self._quotes, in_contracts, strict=True) if is_future(q) and not known}
+        if unknown:
+            notes.append(
+                f"No contract size is known for some futures on {', '.join(sorted(unknown))}; see the notional."
+            )
         super().__init__(report.date, report.problems, [*notes, *report.findings])
-        self.market = report.market
-        self._ladders = np.array([before, after])
-        self._used = np.flatnonzero(notionals)
-        self._quotes = [report.market.instruments.quotes[i] for i in self._used.tolist()]
-        self._notionals = np.abs(notionals[self._used])
-        self._currencies = [report.market.instruments.currency(quote.curve) for quote in self._quotes]
-        bought = (notionals[self._used] > 0.0).tolist()
-        self._sides = [(q.kind.hedge_sides or ())[side] for q, side in zip(self._quotes, bought, strict=True)]
 
     def own_tables(self) -> Tables:
-        exposed = np.flatnonzero(self._ladders.any(axis=0))
-        before, after = self._ladders[:, exposed]
+        exposed = np.flatnonzero(np.any(list(self._ladders.values()), axis=0))
+        ladders = {name: ladder[exposed] for name, ladder in self._ladders.items()}
         return {
             "hedges": {
                 **quote_columns(self.market, self._used),
                 "currency": Texts.of(self._currencies),
                 "side": Texts.of(self._sides),
-                "notional": self._notionals,
+                **self._sizes,
             },
-            "ladder": {**quote_columns(self.market, exposed), "before": before, "after": after},
+            "ladder": {**quote_columns(self.market, exposed), **ladders},
         }
 
     @property
     def hedges(self) -> "pd.DataFrame":
-        """One row an instrument: curve, instrument, expiry, tenor, currency, side and notional."""
+        """One row an instrument: its quote, currency, side, exact notional, tradable_notional and contracts."""
         return frame_of(self.own_tables()["hedges"])
 
     @property
     def ladder(self) -> "pd.DataFrame":
-        """The book's risk per basis point of each quote, `before` the hedges and `after`."""
+        """The book's risk per basis point of each quote: `before` the hedges, `after`, and `after_rounding` them."""
         return frame_of(self.own_tables()["ladder"])
+
+    def _orders(self, currency: str, wanted: Indices) -> Display:
+        mine = wanted[self._sizes["tradable_notional"][wanted] > 0.0]
+        remark = f"Hedges that round to nothing are left out: {wanted.size - mine.size:,}. A smaller --lot keeps more."
+        exact, tradable, contracts = (sizes[mine] for sizes in self._sizes.values())
+        columns = quote_columns(self.market, self._used[mine])
+        labels = {name: column.tolist() for name, column in columns.items() if isinstance(column, Texts)}
+        in_contracts = np.isfinite(contracts)
+        labels["side"] = [
+            self._sides[i] if np.isnan(count) else "buy" if self._sides[i] == "receive" else "sell"
+            for i, count in zip(mine.tolist(), contracts.tolist(), strict=True)
+        ]
+        sizes = {"notional": np.where(in_contracts, np.nan, tradable), "contracts": np.abs(contracts), "exact": exact}
+        sizes = {name: column for name, column in sizes.items() if name == "exact" or np.isfinite(column).any()}
+        labels = {name: texts for name, texts in labels.items() if any(texts)}
+        numbers = np.column_stack(list(sizes.values()))
+        return Display(f"Hedges in {currency}", labels, list(sizes), numbers, 0, [remark] * (mine.size < wanted.size))
 
     def displays(self) -> Iterator[Display]:
         instruments = self.market.instruments
+        ladders = np.array([self._ladders["before"], self._ladders["after_rounding"]])
+        exposed = np.flatnonzero(ladders.any(axis=0))
+        currencies = np.array([instruments.currency(instruments.quotes[i].curve) for i in exposed.tolist()])
         for currency in dict.fromkeys(self._currencies):
-            mine = [i for i, own in enumerate(self._currencies) if own == currency and self._notionals[i] >= 0.5]
-            cells = zip(*((*self._quotes[i].key, self._sides[i]) for i in mine), strict=True)
-            labels = {name: texts for name, texts in zip((*QUOTE_COLUMNS, "side"), cells, strict=False) if any(texts)}
-            yield Display(f"Hedges in {currency}", labels, ["notional"], self._notionals[mine, None], 0)
-            own = [
-                exposed and instruments.currency(q.curve) == currency
-                for q, exposed in zip(instruments.quotes, np.abs(self._ladders).max(axis=0) > 0.0, strict=True)
-            ]
-            yield from ladder_displays(self.market, currency, ["before", "after"], self._ladders * own, total=False)
+            yield self._orders(currency, np.flatnonzero(np.array(self._currencies) == currency))
+            own = np.isin(np.arange(ladders.shape[1]), exposed[currencies == currency])
+            yield from ladder_displays(self.market, currency, ["before", "after"], ladders * own, total=False)
+
+    def figures(self) -> Iterator[Picture]:
+        from aad_risk.plots.selection import hedge_plots
+
+        return hedge_plots(self.market, self._ladders["before"], self._ladders["after_rounding"])

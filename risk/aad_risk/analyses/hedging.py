@@ -10,6 +10,7 @@ from aad_models import checks
 from aad_models.errors import InputError
 from aad_models.valuation import greeks
 from aad_risk.analyses.hedge_report import HedgeReport
+from aad_risk.analyses.lots import DEFAULT_LOT
 from aad_risk.analyses.risk_report import RiskReport
 from aad_risk.dates.days import Tenor
 from aad_risk.market.graph import node_fed_by
@@ -72,16 +73,20 @@ def _correlations(market: Market, members: Indices, decay: float) -> Matrix:
     return np.where(blocks[:, None] == blocks, correlations, 0.0) + 1e-9 * np.eye(members.size)
 
 
-def hedge(report: RiskReport, instruments: Sequence[str] | None = None, *, decay: float = 0.1) -> HedgeReport:
+def hedge(
+    report: RiskReport, instruments: Sequence[str] | None = None, *, decay: float = 0.1, lot: float = DEFAULT_LOT
+) -> HedgeReport:
     """The notionals of quoted instruments that offset a report's total ladder.
 
     By default every quoted rate, CDS and swaption is used, and their ladder is left flat. `instruments` picks a few, as
     in ["2Y", "USD-SOFR 10Y", "5Y into 5Y"]. A par instrument has risk only to its own quote, so the few are chosen by
     least squares on the variance of the rest, with two quotes of a curve correlated by (shorter / longer) ** `decay`.
-    A large `decay` gives plain least squares on the ladder.
+    A large `decay` gives plain least squares on the ladder. Beside each exact notional stands the nearest multiple of
+    `lot`, or for a future the nearest number of contracts.
     """
     checks.instance("report", report, RiskReport)
     decay = checks.positive("decay", decay)
+    lot = checks.positive("lot", lot)
     market = report.market
     quotes = market.instruments.quotes
     # A quote belongs to one currency, so the sum mixes none.
@@ -98,4 +103,4 @@ def hedge(report: RiskReport, instruments: Sequence[str] | None = None, *, decay
         )
         notionals[used] = np.linalg.lstsq(weights @ units[np.ix_(used, counted)].T, -weights @ before[counted])[0]
         notionals[np.abs(notionals) < 1e-9 * np.abs(notionals).max()] = 0.0
-    return HedgeReport(report, notionals, before, before + notionals @ units)
+    return HedgeReport(report, notionals, before, units, lot)

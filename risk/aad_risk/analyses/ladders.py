@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from aad_kernels.arrays import Matrix
+from aad_kernels.arrays import Matrix, Vector
 from aad_risk.analyses.gamma import Gamma
 from aad_risk.market.market import Market
-from aad_risk.market.quotes import QUOTE_COLUMNS
+from aad_risk.market.quotes import QUOTE_COLUMNS, Quote
 from aad_risk.output.tables import Display
 
 # For each risk class: what its ladder is called, and what moves.
@@ -21,17 +21,68 @@ _MOST_GAMMA_QUOTES = 40
 MOST_COLUMNS = 12
 
 
+def parallel_moves(market: Market) -> Matrix:
+    """[quote, 2]: each quote's move when all rates rise by one basis point, and when all credit spreads do."""
+    quotes = market.instruments.quotes
+    moves = [(quote.is_rate, quote.kind.on_credit and quote.is_rate_or_spread) for quote in quotes]
+    return np.array(moves, float)
+
+
+def _decimals(largest: float) -> int:
+    """Enough to show four digits of the largest number."""
+    return int(np.clip(3 - np.floor(np.log10(largest)), 2, 12))
+
+
+def _is_on_grid(quote: Quote) -> bool:
+    return quote.kind.risk_class == "vega" and bool(quote.expiry and quote.tenor)
+
+
+def _grid(title: str, quotes: Sequence[Quote], vegas: Vector, decimals: int) -> Display:
+    """Expiries down and tenors across, with their sums. Quotes that differ only in strike share a cell."""
+    expiries = list(dict.fromkeys(str(quote.expiry) for quote in quotes))
+    tenors = list(dict.fromkeys(map(str, sorted((quote.length for quote in quotes), key=lambda tenor: tenor.years))))
+    cells = np.zeros((len(expiries) + 1, len(tenors) + 1))
+    for quote, vega in zip(quotes, vegas.tolist(), strict=True):
+        cells[np.ix_([expiries.index(str(quote.expiry)), -1], [tenors.index(str(quote.tenor)), -1])] += vega
+    return Display(title, {"expiry": [*expiries, "sum"]}, [*tenors, "sum"], cells, decimals, has_sum=True)
+
+
+def _vega_grids(
+    quotes: Sequence[Quote], change: str, ids: Sequence[str], ladders: Matrix, total: bool
+) -> Iterator[Display]:
+    """For each matrix of volatilities, a grid of the total if it is wanted, and one for each id that has any vega."""
+    matrices: dict[str, list[int]] = {}
+    for i in np.flatnonzero(ladders.any(axis=0)).tolist():
+        if _is_on_grid(quotes[i]):
+            matrices.setdefault(f"{quotes[i].curve} {quotes[i].instrument}", []).append(i)
+    for name, members in matrices.items():
+        part = ladders[:, members]
+        if not (largest := np.abs(part).max()) > 1e-12:
+            continue
+        decimals = _decimals(largest)
+        shown = np.abs(part) >= 0.5 * 10.0**-decimals
+        grids = [(ids[i], part[i], shown[i]) for i in np.flatnonzero(shown.any(axis=1)).tolist()]
+        if total and len(grids) > 1:
+            grids.insert(0, ("all", part.sum(axis=0), shown.any(axis=0)))
+        for owner, vegas, kept in grids:
+            own = [quotes[members[i]] for i in np.flatnonzero(kept).tolist()]
+            yield _grid(f"Vega to {name}, {owner}: {change}", own, vegas[kept], decimals)
+
+
 def ladder_displays(
     market: Market, currency: str, ids: Sequence[str], ladders: Matrix, subject: str = "value", *, total: bool = True
 ) -> Iterator[Display]:
     """A table for each kind of quote, from `ladders` [id, quote]. Rows and columns that print as zero are left out."""
     quotes = market.instruments.quotes
     for risk_class, (kind, what) in _CLASSES.items():
-        members = np.flatnonzero([quote.kind.risk_class == risk_class for quote in quotes])
+        change = f"{currency} change in {subject} for +1bp in {what}"
+        if risk_class == "vega":
+            yield from _vega_grids(quotes, change, ids, ladders, total)
+        members = np.flatnonzero([quote.kind.risk_class == risk_class and not _is_on_grid(quote) for quote in quotes])
         part = ladders[:, members]
         if not (largest := np.abs(part).max(initial=0.0)) > 1e-12:
             continue
-        decimals = int(np.clip(3 - np.floor(np.log10(largest)), 2, 12))
+        decimals = _decimals(largest)
         shown = np.abs(part) >= 0.5 * 10.0**-decimals
         columns = np.flatnonzero(shown.any(axis=1) | (not total))
         rows = np.flatnonzero(shown.any(axis=0))
@@ -47,12 +98,12 @@ def ladder_displays(
         for i, column in enumerate(labels.values()):
             column.append("" if i else "sum")
         yield Display(
-            f"{' '.join([kind.capitalize(), 'to', *filter(None, shared)]).removesuffix(' to')}: "
-            f"{currency} change in {subject} for +1bp in {what}",
+            f"{' '.join([kind.capitalize(), 'to', *filter(None, shared)]).removesuffix(' to')}: {change}",
             dict(labels),
             headings,
             np.vstack([numbers[rows], numbers.sum(axis=0)]),
             decimals,
+            has_sum=True,
         )
 
 
@@ -77,6 +128,6 @@ def gamma_displays(market: Market, currency: str, gamma: Gamma) -> Iterator[Disp
         {"quote": labels},
         labels,
         gamma.among(shown),
-        int(np.clip(3 - np.floor(np.log10(sizes.max())), 2, 12)),
+        _decimals(sizes.max()),
         [*remarks, "CSV, JSON and xlsx have the whole matrix, with the volatilities."],
     )

@@ -11,6 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from aad_kernels.arrays import Indices
+from aad_models.errors import InputError
+from aad_risk.analyses.grouping import Grouping
 from aad_risk.market.market import Market
 from aad_risk.market.quotes import QUOTE_COLUMNS
 from aad_risk.output.files import save
@@ -23,8 +25,12 @@ from aad_risk.support.problems import Problem
 if TYPE_CHECKING:
     import pandas as pd
 
-# A table for people shows no more trades than this.
-MOST_ROWS = 200
+
+def needs_groups(grouping: Grouping | None) -> Grouping:
+    """That of a report which is asked for its groups."""
+    if grouping is None:
+        raise InputError("this report has no groups; name their column with by=")
+    return grouping
 
 
 def quote_columns(market: Market, quotes: Indices | NDArray[np.int32]) -> Columns:

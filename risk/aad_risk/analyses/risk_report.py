@@ -10,8 +10,10 @@ import numpy as np
 from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_models.errors import InputError
 from aad_risk.analyses.gamma import Gamma
-from aad_risk.analyses.ladders import MOST_COLUMNS, gamma_displays, ladder_displays
-from aad_risk.analyses.report import MOST_ROWS, Report, frame_of, quote_columns
+from aad_risk.analyses.grouping import MOST_ROWS, Grouping, by_currency
+from aad_risk.analyses.ladders import MOST_COLUMNS, gamma_displays, ladder_displays, parallel_moves
+from aad_risk.analyses.report import Report, frame_of, needs_groups, quote_columns
+from aad_risk.analyses.value_displays import risk_sizes, value_display
 from aad_risk.analyses.valuing import Valued
 from aad_risk.market.market import Market
 from aad_risk.market.quotes import QUOTE_COLUMNS
@@ -32,12 +34,14 @@ class RiskReport(Report):
         resolved: Resolved,
         market: Market,
         valued: Sequence[Valued],
-        failed: Indices,
+        rows: Indices,
         problems: Sequence[Problem],
         notes: Iterable[str],
         assumptions: Assumptions,
         has_risk: bool,
+        grouping: Grouping | None,
     ) -> None:
+        """`rows` are those of the book that have values, and `grouping` is of those."""
         # What was said of the inputs and of the valuation, which a report that builds on this one repeats.
         self.findings = list(notes)
         kinds = dict.fromkeys(part.batch.kind for part in valued)
@@ -50,7 +54,8 @@ class RiskReport(Report):
         self.title = "Values and risk" if has_risk else "Values"
         self._resolved = resolved
         self._has_risk = has_risk
-        self._rows = np.delete(np.arange(len(resolved)), failed)
+        self._rows = rows
+        self._grouping = grouping
 
     @property
     def _with_ladders(self) -> Sequence[Valued]:
@@ -103,6 +108,40 @@ class RiskReport(Report):
                 columns[name][part.batch.rows] = values
         return {name: self._kept(column) for name, column in columns.items()}
 
+    @cached_property
+    def _shifts(self) -> dict[str, Vector]:
+        """Each trade's change for a rise of one basis point in all rates, and in all credit spreads."""
+        if not self._has_risk:
+            return {}
+        moves = parallel_moves(self.market)
+        shifts = np.zeros((len(self._resolved), moves.shape[1]))
+        for part in self.valued:
+            shifts[part.batch.rows] = part.ladders @ moves[part.quotes]
+        return dict(zip(("dv01", "cs01"), self._kept(shifts).T, strict=True))
+
+    @property
+    def _sums(self) -> dict[str, Vector]:
+        """What a group adds up."""
+        return {"pv": self.pv, **self._shifts}
+
+    @cached_property
+    def _group_ladders(self) -> Matrix:
+        grouping = needs_groups(self._grouping)
+        ladders = np.zeros((len(grouping.names), self.market.values.size))
+        for part in self._with_ladders:
+            grouping.add_rows(ladders, self._rows.searchsorted(part.batch.rows), part.quotes, part.ladders)
+        return ladders
+
+    def _group_risk(self) -> Columns:
+        grouping = needs_groups(self._grouping)
+        groups, quotes = np.nonzero(self._group_ladders)
+        return {
+            "group": Texts.of(grouping.names)[groups],
+            "currency": Texts.of(grouping.currencies)[groups],
+            **quote_columns(self.market, quotes),
+            "per_bp": self._group_ladders[groups, quotes],
+        }
+
     def _trades(self) -> Columns:
         resolved = self._resolved
         return {
@@ -113,6 +152,7 @@ class RiskReport(Report):
             "rate": self._kept(resolved.rate),
             **self._kind_columns,
             "note": Texts.of(resolved.notes)[self._rows],
+            **self._shifts,
         }
 
     def _risk(self) -> Columns:
@@ -143,6 +183,10 @@ class RiskReport(Report):
 
     def own_tables(self) -> Tables:
         tables = {"trades": self._trades()} | ({"risk": self._risk()} if self._has_risk else {})
+        if self._grouping:
+            tables["groups"] = self._grouping.table(self._sums)
+        if self._grouping and self._has_risk:
+            tables["group_risk"] = self._group_risk()
         return tables | ({"gamma": self._gamma()} if self.gammas else {})
 
     @property
@@ -173,6 +217,16 @@ class RiskReport(Report):
         return frame_of(self._risk())
 
     @property
+    def groups(self) -> "pd.DataFrame":
+        """One row for each value of the column `by` and currency: group, currency, trades, pv, dv01 and cs01."""
+        return frame_of(needs_groups(self._grouping).table(self._sums))
+
+    @property
+    def group_risk(self) -> "pd.DataFrame":
+        """As `risk`, for each group and currency."""
+        return frame_of(self._group_risk())
+
+    @property
     def ladders(self) -> "pd.DataFrame":
         """`per_bp` with a row for every quote of the market and a column for each trade."""
         return self._by_quote(self.per_bp.T, self._ids.objects())
@@ -189,28 +243,33 @@ class RiskReport(Report):
             total[part.quotes] += part.ladders.sum(axis=0)
         return totals
 
-    def _value_display(self, currency: str, mine: Indices) -> Display:
-        shown = self._rows[mine[:MOST_ROWS]].tolist()
-        ids = self._ids[mine[:MOST_ROWS]].tolist()
-        notes = (self._resolved.notes[row] for row in shown)
-        remarks = [f"{name}: {note}" for name, note in zip(ids, notes, strict=True) if note]
-        if mine.size > MOST_ROWS:
-            remarks.append(f"The sum takes in {mine.size - MOST_ROWS:,} more trades. CSV, JSON and xlsx list them all.")
-        elif self._has_risk and self.valued and mine.size > MOST_COLUMNS:
-            remarks.append("The ladders are totals. CSV, JSON and xlsx have one for each trade.")
-        labels = {"id": [*ids, "sum"], "type": [*(self._resolved.trades.type[row] for row in shown), ""]}
-        columns = {"pv": self.pv, **self._kind_columns}
-        numbers = np.column_stack([np.append(c[mine[:MOST_ROWS]], np.nansum(c[mine])) for c in columns.values()])
-        return Display(f"Value in {currency}", labels, list(columns), numbers, 2, remarks)
+    def _total_displays(self, currency: str, mine: Indices) -> Iterator[Display]:
+        """By the caller's column, or else for a large book by type."""
+        grouping = self._grouping
+        if grouping is None and mine.size > MOST_ROWS:
+            resolved = self._resolved
+            grouping = Grouping.of("type", resolved.trades.type.take(self._rows), resolved.currency.take(self._rows))
+        if grouping:
+            sums = {name: column for name, column in self._sums.items() if name == "pv" or column[mine].any()}
+            yield grouping.display(currency, sums, risk_sizes(self._sums))
+
+    def _ladder_displays(self, currency: str, mine: Indices) -> Iterator[Display]:
+        """With a column for each group or trade, if they are few."""
+        if self._grouping and (groups := self._grouping.members(currency)).size <= MOST_COLUMNS:
+            names = [self._grouping.names[i] for i in groups.tolist()]
+            return ladder_displays(self.market, currency, names, self._group_ladders[groups])
+        if mine.size <= MOST_COLUMNS:
+            return ladder_displays(self.market, currency, self._ids[mine].tolist(), self._ladders_of(self._rows[mine]))
+        total = self.totals().get(currency, np.zeros(self.market.values.size))
+        return ladder_displays(self.market, currency, ["all"], total[None])
 
     def displays(self) -> Iterator[Display]:
-        totals = self.totals() if self._has_risk else {}
-        for currency, mine in sorted(self._resolved.currency.take(self._rows).groups(), key=lambda pair: pair[1][0]):
-            yield self._value_display(currency, mine)
-            if currency in totals and mine.size > MOST_COLUMNS:
-                yield from ladder_displays(self.market, currency, ["all"], totals[currency][None])
-            elif currency in totals:
-                ladders = self._ladders_of(self._rows[mine])
-                yield from ladder_displays(self.market, currency, self._ids[mine].tolist(), ladders)
+        trades = self._trades()
+        amounts = self._sums | {name: column for name, column in self._kind_columns.items() if name != "par_rate"}
+        for currency, mine in by_currency(self._resolved.currency.take(self._rows)):
+            yield from self._total_displays(currency, mine)
+            yield value_display(currency, trades, amounts, mine)
+            if self._has_risk:
+                yield from self._ladder_displays(currency, mine)
             if currency in self.gammas:
                 yield from gamma_displays(self.market, currency, self.gammas[currency])

@@ -32,6 +32,7 @@ class VolType(StrEnum):
 MarketFile = Annotated[Path, Argument(metavar="MARKET", help="Quotes, as CSV, TSV, xlsx or Parquet.", readable=False)]
 TradesFile = Annotated[Path, Argument(metavar="TRADES", help="Trades, as CSV, TSV, xlsx or Parquet.", readable=False)]
 Reversion = Annotated[float, Option(metavar="A", help="Hull-White mean reversion of Bermudans, as a decimal.")]
+By = Annotated[str | None, Option(metavar="COLUMN", help="Add totals by a column of the trades, such as Book.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Share the work out over this Dask cluster.")]
 
 

@@ -40,7 +40,14 @@ def load_market(files: Files, market: Path) -> "Market":
     )
 
 
-def load_book(files: Files, market: Path, trades: Path, *other_inputs: Path | None, keep_going: bool = False) -> "Book":
+def load_book(
+    files: Files,
+    market: Path,
+    trades: Path,
+    *other_inputs: Path | None,
+    keep_going: bool = False,
+    by: str | None = None,
+) -> "Book":
     """Read all the files, and report what is wrong in any of them together. The output is checked first."""
     from aad_models.errors import InputError
     from aad_risk.analyses.book import assembled
@@ -63,6 +70,6 @@ def load_book(files: Files, market: Path, trades: Path, *other_inputs: Path | No
             conventions=conventions,
         ),
         trades,
-        TradeOptions(files.trades_sheet, files.day_first, files.rate_unit, files.curve),
+        TradeOptions(files.trades_sheet, files.day_first, files.rate_unit, files.curve, by),
         keep_going,
     )

@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from aad_risk.commands.options import Files, MarketFile, Reversion, Scheduler, TradesFile, with_files
+from aad_risk.commands.options import By, Files, MarketFile, Reversion, Scheduler, TradesFile, with_files
 from aad_risk.commands.reading import load_book, load_market, with_columns
 from aad_risk.commands.running import cluster, deliver, running
 
@@ -20,12 +20,13 @@ def risk(
     keep_going: Annotated[
         bool, Option("--keep-going", help="Value the other trades if some fail, and exit with 1.")
     ] = False,
+    by: By = None,
     scheduler: Scheduler = None,
 ) -> None:
     """Value each trade, with its risk to every quote."""
     with running():
         with with_columns(files):
-            book = load_book(files, market, trades, keep_going=keep_going)
+            book = load_book(files, market, trades, keep_going=keep_going, by=by)
         with cluster(scheduler) as client:
             report = book.risk(reversion=reversion, gamma=gamma, client=client)
         deliver(report, files)
@@ -43,6 +44,7 @@ def hedge(
     decay: Annotated[
         float, Option(metavar="POWER", help="For --with: quotes are correlated by (shorter / longer) to this power.")
     ] = 0.1,
+    lot: Annotated[float, Option(metavar="SIZE", help="Tradable notionals are multiples of this.")] = 100_000,
     reversion: Reversion = 0.03,
 ) -> None:
     """The quoted instruments that flatten a book's risk."""
@@ -52,7 +54,7 @@ def hedge(
         with with_columns(files):
             book = load_book(files, market, trades)
         report = book.risk(reversion=reversion)
-        deliver(hedging.hedge(report, instruments, decay=decay), files)
+        deliver(hedging.hedge(report, instruments, decay=decay, lot=lot), files)
 
 
 @with_files("more_markets", "date")
@@ -72,6 +74,7 @@ def explain(
     more_new: Annotated[
         list[Path] | None, Option(metavar="FILE", help="More of the later quotes; may be repeated.")
     ] = None,
+    by: By = None,
 ) -> None:
     """Split a change in value into its causes."""
     with running():
@@ -80,6 +83,6 @@ def explain(
         old = files._replace(date=old_date, more_markets=more_old)
         new = files._replace(date=new_date, more_markets=more_new)
         with with_columns(files):
-            book = load_book(old, old_market, trades, new_market, *(more_new or ()))
+            book = load_book(old, old_market, trades, new_market, *(more_new or ()), by=by)
             later = load_market(new, new_market)
         deliver(explain_book(book, later, reversion), files)

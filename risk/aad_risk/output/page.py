@@ -9,12 +9,15 @@ from aad_risk.output.terminal import formatted
 from aad_risk.support.text import printable
 
 _STYLE = """
-body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; max-width: 72rem; margin: 2rem auto; padding: 0 1rem }
+body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; max-width: 90rem; margin: 2rem auto; padding: 0 1rem }
 h1 { font-size: 1.5rem } h3 { font-size: 1rem; margin: 2rem 0 0.5rem }
-table { border-collapse: collapse; font-variant-numeric: tabular-nums }
-th, td { padding: 0.15rem 0.7rem; white-space: nowrap } thead { border-bottom: 1px solid #1c2430 }
-tbody tr:nth-child(even) { background: #f2f5f8 }
-img { width: min(100%, 34.5rem); margin: 2rem 1rem 0 0; vertical-align: top }
+p, li { color: #4a5565; font-size: 0.9rem; overflow-wrap: anywhere } ul { padding-left: 1.2rem }
+table { border-collapse: collapse; font-size: 0.85rem; font-variant-numeric: tabular-nums }
+th, td { padding: 0.15rem 0.5rem; white-space: nowrap } thead { border-bottom: 1px solid #1c2430 }
+tbody tr:nth-child(even) { background: #f2f5f8 } tfoot { border-top: 1px solid #1c2430; font-weight: 600 }
+img { width: min(100%, 38rem); margin: 2rem 1rem 0 0; vertical-align: top }
+@page { size: landscape }
+@media print { table { font-size: 7pt } tfoot { display: table-row-group } h3 { break-after: avoid } }
 """
 
 
@@ -23,8 +26,8 @@ def _text(text: str) -> str:
 
 
 def _table(display: Display) -> str:
-    columns = [*display.labels.values(), *formatted(display)]
-    sides = ["left"] * len(display.labels) + ["right"] * len(display.headings)
+    columns = [*display.labels.values(), *formatted(display), *display.details.values()]
+    sides = ["right" if is_number else "left" for is_number in display.are_numbers]
 
     def row(tag: str, cells: tuple[str, ...]) -> str:
         return (
@@ -36,16 +39,19 @@ def _table(display: Display) -> str:
             + "</tr>"
         )
 
-    head = row("th", (*display.labels, *display.headings))
-    body = "\n".join(row("td", cells) for cells in zip(*columns, strict=True))
-    table = f'<div style="overflow-x:auto"><table><thead>{head}</thead><tbody>\n{body}\n</tbody></table></div>'
+    head = row("th", tuple(display.names))
+    rows = [row("td", cells) for cells in zip(*columns, strict=True)]
+    foot = f"<tfoot>{rows.pop()}</tfoot>" if display.has_sum else ""
+    body = "\n".join(rows)
+    table = f'<div style="overflow-x:auto"><table><thead>{head}</thead><tbody>\n{body}\n</tbody>{foot}</table></div>'
     return f"<h3>{_text(display.title)}</h3>\n{table}\n" + "".join(
         f"<p>{_text(remark)}</p>\n" for remark in display.remarks
     )
 
 
 def _notes(document: Document) -> str:
-    return "".join(f"<p>{_text(line)}</p>\n" for line in document.closing_lines)
+    items = "".join(f"<li>{_text(line)}</li>\n" for line in document.closing_lines)
+    return items and f"<ul>\n{items}</ul>\n"
 
 
 def fragment(document: Document) -> str:

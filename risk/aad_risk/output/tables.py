@@ -75,14 +75,35 @@ def runs(size: int, length: int) -> Iterator[slice]:
 
 
 class Display(NamedTuple):
-    """A table for people: `labels` down the side, and `numbers` [row, heading] that may wrap into several tables."""
+    """A table for people: `labels` down the side, then `numbers` [row, heading] and columns of text, the `details`.
+
+    What follows the labels may wrap into several tables. `decimals` is for all the numbers, or for each heading.
+    `has_sum` says that the last row is the sum.
+    """
 
     title: str
     labels: Mapping[str, Sequence[str]]
     headings: Sequence[str]
     numbers: Matrix
-    decimals: int = 2
+    decimals: int | Sequence[int] = 2
     remarks: Sequence[str] = ()
+    has_sum: bool = False
+    details: Mapping[str, Sequence[str]] = {}
+
+    @property
+    def places(self) -> Sequence[int]:
+        """The decimals under each heading."""
+        return [self.decimals] * len(self.headings) if isinstance(self.decimals, int) else self.decimals
+
+    @property
+    def names(self) -> list[str]:
+        """The heading of every column."""
+        return [*self.labels, *self.headings, *self.details]
+
+    @property
+    def are_numbers(self) -> list[bool]:
+        """For every column."""
+        return [False] * len(self.labels) + [True] * len(self.headings) + [False] * len(self.details)
 
 
 class Picture(Protocol):

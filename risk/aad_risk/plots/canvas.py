@@ -1,10 +1,14 @@
 """The look that all plots share. Figures are made without pyplot, so they touch no global state and need no screen."""
 
 import io
-from typing import Any
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 from aad_risk.support.extras import require
 from aad_risk.support.text import printable
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 _figures = require("matplotlib.figure", "plots", "plotting")
 COLOURS = ("#1f5fa8", "#d1701c", "#2e8b57", "#8a4fa3", "#b23a48", "#6b7785")
@@ -38,3 +42,14 @@ def canvas(title: str, panels: int = 1, height: float = 3.4) -> tuple[Plot, list
         each.grid(color="#e3e7ec", linewidth=0.7)
         each.set_axisbelow(True)
     return figure, axes
+
+
+def name_bars(axes: "Axes", labels: Sequence[str], unit: str) -> None:
+    """Label a bar chart of amounts of money."""
+    crowded = sum(len(label) + 2 for label in labels) > 75
+    size = 9 if len(labels) < 35 else 7
+    axes.set_xticks(range(len(labels)), list(map(plain, labels)), rotation=90 if crowded else 0, fontsize=size)
+    axes.axhline(0.0, color="black", linewidth=0.7)
+    axes.grid(visible=False, axis="x")
+    axes.set(ylabel=unit)
+    axes.yaxis.set_major_formatter("{x:,.10g}")

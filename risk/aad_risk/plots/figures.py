@@ -15,7 +15,7 @@ from aad_models.pde import boundary
 from aad_models.pde.method import Pde
 from aad_risk.market.market import Market
 from aad_risk.market.quotes import Quote
-from aad_risk.plots.canvas import Plot, canvas, plain
+from aad_risk.plots.canvas import Plot, canvas, name_bars, plain
 
 
 class Ladders(Protocol):
@@ -100,11 +100,7 @@ def delta_ladder(report: Ladders, curve: str | None = None) -> Plot:
     figure, (axes,) = canvas(f"{_risk_word(report, 'delta')} to {name}")
     labels = [instruments.quotes[i].span for i in members]
     axes.bar(range(len(members)), ladder[members])
-    axes.set_xticks(
-        range(len(members)), labels, rotation=90 if len(members) > 12 else 0, fontsize=9 if len(members) < 35 else 7
-    )
-    axes.axhline(0.0, color="black", linewidth=0.7)
-    axes.set(ylabel=f"{instruments.currency(name)} for +1bp")
+    name_bars(axes, labels, f"{instruments.currency(name)} for +1bp")
     return figure
 
 

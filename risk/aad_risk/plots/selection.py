@@ -2,7 +2,12 @@
 
 from collections.abc import Iterator
 
+import numpy as np
+
+from aad_kernels.arrays import Vector
+from aad_risk.market.market import Market
 from aad_risk.plots.canvas import Plot
+from aad_risk.plots.decisions import before_and_after
 from aad_risk.plots.figures import Ladders, curves, delta_ladder, has_delta, has_vega, total_ladder, vega_matrix
 
 # Of each kind, so that a page for hundreds of credits stays a page.
@@ -18,3 +23,17 @@ def risk_plots(report: Ladders) -> Iterator[Plot]:
     for plot, is_shown in ((delta_ladder, has_delta), (vega_matrix, has_vega)):
         for name in list(dict.fromkeys(quote.curve for quote in exposed if is_shown(quote)))[:MOST]:
             yield plot(report, name)
+
+
+def hedge_plots(market: Market, before: Vector, after: Vector) -> Iterator[Plot]:
+    """The ladders of a book, with and without its hedges. Vega is summed over all but its expiries."""
+    quotes = market.instruments.quotes
+    exposed = [i for i in range(len(quotes)) if max(abs(before[i]), abs(after[i])) > 1e-9]
+    for title, is_shown in (("Delta to {}", has_delta), ("Vega to {}, by expiry", has_vega)):
+        for name in list(dict.fromkeys(quotes[i].curve for i in exposed if is_shown(quotes[i])))[:MOST]:
+            bars: dict[str, list[int]] = {}
+            for i in (i for i in exposed if quotes[i].curve == name and is_shown(quotes[i])):
+                by_expiry = is_shown is has_vega and quotes[i].expiry
+                bars.setdefault(str(by_expiry or quotes[i].span), []).append(i)
+            sums = (np.array([ladder[members].sum() for members in bars.values()]) for ladder in (before, after))
+            yield before_and_after(title.format(name), market.instruments.currency(name), list(bars), *sums)

@@ -18,6 +18,8 @@ from aad_risk.trades.kinds.swap import Swaps
 from aad_risk.trades.two_legs import with_index_tenor
 
 _NEEDED = ("type", "curve", "side", "notional", "start", "end", "rate")
+# Totals by these fields go by what a trade is, and not by how its cell is spelt.
+_UNDERSTOOD = ("type", "curve", "currency", "side")
 # A row of totals has nothing in these but its label.
 _NEVER_SUMMED = ("type", "side", "end", "leg1_end", "leg1_side", "pay_end")
 _STATUSES = words.vocabulary(
@@ -87,6 +89,16 @@ def _supply_the_rest(table: Table, curve: str | None) -> None:
         table.put("id", Cells.of_integers(table.numbers), "id")
 
 
+def _groups(table: Table, by: str) -> Cells:
+    """The column under a heading, or that of the field with this name."""
+    if (cells := table.under(by)) is not None:
+        return cells
+    if by.lower() not in table.columns:
+        headings = ", ".join(filter(None, table.header))
+        raise InputError(f"{table.sheet.name} has no column {by!r:.60} to total by; it has {headings:.1500}")
+    return table.cells(by.lower())
+
+
 def read_blotter(source: Source, sheet: str | None, curve: str | None, by: str | None) -> tuple[Table, Faults]:
     """The live trades of a source, and the faults that its layout has shown so far.
 
@@ -110,8 +122,8 @@ def read_blotter(source: Source, sheet: str | None, curve: str | None, by: str |
     _drop_dead_trades(table)
     if not len(table):
         raise InputError(f"{chosen.name} has no {'live ' if listed else ''}trades")
-    if by is not None and (groups := table.under(by)) is not None:
-        table.put("group", groups, by)
+    if by is not None and words.squeezed(by) not in _UNDERSTOOD:
+        table.put("group", _groups(table, by), by)
     faults = table.faults() if by_rows is None else leg_layouts.fold_rows(table)
     if pair:
         leg_layouts.fold_columns(table, pair, faults)

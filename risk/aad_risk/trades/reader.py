@@ -152,6 +152,8 @@ def read_trades(source: Source, options: TradeOptions) -> tuple[Trades, Faults]:
     short = read_shorts(table, kinds, sides, faults)
     rolls = table.cells("roll").parsed(lambda text: words.keyword("roll", text or "none", _ROLLS), faults, "none")
     currency = table.heading("notional").currency
+    own_fields = [field for kind in TRADE_KINDS.values() for field in kind.columns]
+    own_fields += ["group"] * ("group" in table.columns)
     trades = Trades(
         source=table.sheet.name,
         numbers=table.numbers,
@@ -169,6 +171,6 @@ def read_trades(source: Source, options: TradeOptions) -> tuple[Trades, Faults]:
         roll=rolls.integers(lambda roll: MONTH_END if roll == "eom" else NO_ROLL),
         counterparty=table.cells("counterparty").coded,
         currency=table.cells("currency").coded.map(lambda text: text.upper() or currency),
-        own={field: table.cells(field) for kind in TRADE_KINDS.values() for field in kind.columns},
+        own={field: table.cells(field) for field in own_fields},
     )
     return trades, faults
