@@ -37,7 +37,7 @@ def test_what_was_inferred_is_said_once(market):
     assert any(note.endswith("TERMINATED: A9.") for note in read_book(BLOTTERS / "clearing_register.csv", market).notes)
 
 
-@pytest.mark.parametrize("name", ["legs_down", "spreadsheet"])
+@pytest.mark.parametrize("name", ["legs_across", "legs_down", "spreadsheet"])
 def test_a_desks_blotters(name, shared):
     market, fixings = shared / "markets/usd_sofr_2023-01-30.csv", shared / "markets/fixings.csv"
     clean, other = (risk(market, shared / f"desk/blotters/{each}.csv", fixings) for each in ("clean", name))

@@ -31,6 +31,13 @@ def test_dv01_and_cs01_are_the_changes_for_parallel_moves():
     assert "dv01" not in book.price().trades
 
 
+def test_dv01_is_the_same_on_discount_factors_as_on_their_zero_rates():
+    rates = {"2027-06-15": (365, 0.03), "2032-06-15": (2192, 0.035)}
+    zeros = quotes([f"zero_rate - {day} {100 * rate}%" for day, (_, rate) in rates.items()])
+    factors = quotes([f"discount_factor - {day} {np.exp(-rate * days / 365)}" for day, (days, rate) in rates.items()])
+    assert risk(factors, trades({})).trades.dv01[0] == pytest.approx(risk(zeros, trades({})).trades.dv01[0], rel=1e-9)
+
+
 def test_totals_by_a_column_never_mix_currencies(tmp_path):
     market = pd.concat([quotes(["ois - 2Y 3%", "ois - 9Y 3.2%"]), quotes(["ois - 9Y 2%"], curve="ESTR")])
     book = trades(

@@ -76,7 +76,7 @@ class Grouping(NamedTuple):
     def display(self, currency: str, columns: Mapping[str, Vector], sizes: Vector, decimals: int = 2) -> Display:
         """The groups of a currency. Of many, those whose trades have the largest `sizes` between them."""
         mine = self.members(currency)
-        shown = mine[largest_first(np.bincount(self.codes, sizes)[mine])]
+        shown = mine[largest_first(self.sums({"size": sizes})["size"][mine])]
         sums = self.sums(columns)
         numbers = np.column_stack([np.append(column[shown], column[mine].sum()) for column in sums.values()])
         remark = f"These are the {shown.size} largest of {mine.size:,}; the sum takes in all."

@@ -91,11 +91,12 @@ class HedgeReport(Report):
             self._sides[i] if np.isnan(count) else "buy" if self._sides[i] == "receive" else "sell"
             for i, count in zip(mine.tolist(), contracts.tolist(), strict=True)
         ]
-        sizes = {"notional": np.where(in_contracts, np.nan, tradable), "contracts": np.abs(contracts), "exact": exact}
+        sizes = {"tradable": np.where(in_contracts, np.nan, tradable), "contracts": np.abs(contracts), "exact": exact}
         sizes = {name: column for name, column in sizes.items() if name == "exact" or np.isfinite(column).any()}
         labels = {name: texts for name, texts in labels.items() if any(texts)}
+        remarks = [remark] * (mine.size < wanted.size) + ["The risk after the hedges is for their tradable sizes."]
         numbers = np.column_stack(list(sizes.values()))
-        return Display(f"Hedges in {currency}", labels, list(sizes), numbers, 0, [remark] * (mine.size < wanted.size))
+        return Display(f"Hedges in {currency}", labels, list(sizes), numbers, 0, remarks)
 
     def displays(self) -> Iterator[Display]:
         instruments = self.market.instruments

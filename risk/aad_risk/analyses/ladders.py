@@ -1,11 +1,13 @@
 """Risk to quotes, laid out for people."""
 
 from collections.abc import Iterator, Sequence
+from datetime import date
 
 import numpy as np
 
 from aad_kernels.arrays import Matrix, Vector
 from aad_risk.analyses.gamma import Gamma
+from aad_risk.market.kinds.given_node import DiscountFactor
 from aad_risk.market.market import Market
 from aad_risk.market.quotes import QUOTE_COLUMNS, Quote
 from aad_risk.output.tables import Display
@@ -24,8 +26,13 @@ MOST_COLUMNS = 12
 def parallel_moves(market: Market) -> Matrix:
     """[quote, 2]: each quote's move when all rates rise by one basis point, and when all credit spreads do."""
     quotes = market.instruments.quotes
-    moves = [(quote.is_rate, quote.kind.on_credit and quote.is_rate_or_spread) for quote in quotes]
-    return np.array(moves, float)
+    moves = np.array([(quote.is_rate, quote.kind.on_credit and quote.is_rate_or_spread) for quote in quotes], float)
+    for i, quote in enumerate(quotes):
+        if issubclass(quote.kind, DiscountFactor):
+            # It moves with its zero rate: dP = -t P dr.
+            node = quote.tenor if isinstance(quote.tenor, date) else quote.length.after(market.date)
+            moves[i, 0] = -(node - market.date).days / 365 * market.values[i]
+    return moves
 
 
 def _decimals(largest: float) -> int:

@@ -11,6 +11,10 @@ from aad_risk.output.tables import Columns, Display, Texts
 
 # The columns of the table of trades that are rates, under their headings for people.
 _RATES = {"par_rate": "par %", "rate": "rate %"}
+_MEANINGS = {
+    "dv01": "dv01 is the change in value for +1bp in every rate.",
+    "cs01": "cs01 is the change in value for +1bp in every credit spread.",
+}
 
 
 def risk_sizes(amounts: Mapping[str, Vector]) -> Vector:
@@ -48,6 +52,7 @@ def value_display(currency: str, trades: Columns, amounts: Mapping[str, Vector],
         for name, column in amounts.items()
         if name == "pv" or np.nan_to_num(column[mine]).any()
     }
+    remarks += [meaning for name, meaning in _MEANINGS.items() if name in sums]
     rates = {
         heading: np.append(100.0 * _numbers(trades, name, shown), np.nan)
         for name, heading in _RATES.items()

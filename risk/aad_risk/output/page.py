@@ -73,4 +73,5 @@ def write_html(document: Document, stream: TextIO) -> None:
         '<!doctype html>\n<html lang="en"><meta charset="utf-8"><meta name="viewport" content="width=device-width">\n'
     )
     stream.write(f"<title>{title}</title><style>{_STYLE}</style>\n<h1>{title}</h1>\n")
-    stream.write("".join([_notes(document), *tables[:1], *pictures, *tables[1:]]) + "</html>\n")
+    stream.write("".join([_notes(document), *tables[:1], *pictures, *tables[1:]]))
+    stream.write("<p>A dot stands for zero.</p></html>\n")

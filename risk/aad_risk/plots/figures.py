@@ -71,7 +71,7 @@ def curves(market: Market, names: Sequence[str] | None = None) -> Plot:
             linestyle="--",
             label=f"{plain(name)} forward",
         )
-    axes.set(xlabel="years", ylabel="% a year, continuously compounded")
+    axes.set(xlabel="years", ylabel="% a year, continuous")
     axes.legend(frameon=False, fontsize=9)
     return figure
 
@@ -109,7 +109,9 @@ def _heat_map(title: str, unit: str, cells: dict[tuple[str, str], float]) -> Plo
     values = np.array([[cells.get((expiry, tenor), np.nan) for tenor in tenors] for expiry in expiries])
     figure, (axes,) = canvas(title, height=min(2.2 + 0.2 * len(expiries), 7.0))
     reach = np.nanmax(np.abs(values)) or 1.0
-    figure.colorbar(axes.imshow(values, cmap="RdBu", vmin=-reach, vmax=reach, aspect="auto"), label=unit)
+    figure.colorbar(
+        axes.imshow(values, cmap="RdBu", vmin=-reach, vmax=reach, aspect="auto"), label=unit, format="{x:,.10g}"
+    )
     axes.set_xticks(range(len(tenors)), tenors, fontsize=9)
     axes.set_yticks(range(len(expiries)), expiries, fontsize=9)
     axes.set(xlabel="tenor", ylabel="expiry")

@@ -2,6 +2,7 @@
 
 import functools
 import re
+import unicodedata
 from collections.abc import Mapping
 from typing import NamedTuple
 
@@ -44,7 +45,7 @@ class Heading(NamedTuple):
 @functools.lru_cache(4096)
 def heading_of(text: str) -> Heading:
     """What a cell of the header says."""
-    lower = text.lower()
+    lower = unicodedata.normalize("NFKC", text).lower()
     if len(text) > 200 or not (match := _BRACKETED.fullmatch(lower) or _TRAILING.fullmatch(lower)):
         return Heading(squeezed(text))
     name = squeezed(match[1])

@@ -126,7 +126,7 @@ def _rates(table: Table, numbers: Numbers, default_unit: str | None, faults: Fau
             "rate", own, unit, default_unit or "decimal", "write it as in 3.5%", faults.of(rows)
         )
         unitless[rows] = bare[rows] & (unit is None and default_unit is None)
-    if (given & ~unitless & cells.filled).any():
+    if (given & ~unitless & np.isfinite(rates)).any():
         # Beside rates that have units, a bare one is a slip and not the column's habit.
         faults.add(unitless & (np.abs(rates) > LARGEST_BARE_RATE), lambda row: needs_unit(cells[row], rates[row]))
     faults.add(~unitless & (np.abs(rates) > 1.0), lambda row: f"the rate {cells[row]} is over 100%; check its unit")

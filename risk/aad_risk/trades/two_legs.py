@@ -33,7 +33,10 @@ _ZERO = r"^[-+]?0*[.,]?0* ?(%|bps?)?$"
 # A cell for a rate that names an index, as "SOFR + 25bp" does.
 _WORD = r"\pL{3}"
 _NUMBER_OR_PAR = r"^(atm|par|[-+\d., ]+(bps|pct|percent))$"
-_INDEX_AND_SPREAD = re.compile(r"(.*?\w)\s*([+-])\s*([\d.,]+\s*(?:%|bps?)?)", re.IGNORECASE)
+# What reports write in a cell that does not apply to a leg.
+_NOTHING = r"^(-+|n/?a|null|none)$"
+# A hyphen before a bare number is part of a name, as in TIIE-28.
+_INDEX_AND_SPREAD = re.compile(r"(.*?\w)\s*(\+|(?<=\s)-|-(?=.*[%ps]$))\s*([\d.,]+\s*(?:%|bps?)?)", re.IGNORECASE)
 _OVERNIGHT = re.compile(r"ois|compound|sofr|onia|str\b|fed|tona|saron|corra", re.IGNORECASE)
 # The terms that a swap has once, though each leg may state them.
 _SHARED = ("start", "end", "currency", "roll", "stub", "payment_lag")
@@ -76,7 +79,8 @@ def with_index_tenor(index: Cells, tenor: Cells) -> Cells:
 def _tidied(leg: Leg) -> Leg:
     """The leg with each thing in its own term, where one column holds a rate, an index or the word "fixed"."""
     blank = Cells.blank(leg.size)
-    kind, rate, index, spread = map(leg, ("kind", "rate", "curve", "spread"))
+    terms = ("kind", "rate", "curve", "spread")
+    kind, rate, index, spread = (blank.where(leg(term).matches(_NOTHING), leg(term)) for term in terms)
     is_named = rate.matches(_WORD) & ~rate.matches(_NUMBER_OR_PAR)
     index = index.or_else(rate.where(is_named, blank))
     is_kind = index.coded.mask(lambda text: words.squeezed(text) in LEG_KINDS)
