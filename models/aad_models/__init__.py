@@ -30,17 +30,20 @@ from aad_models.pde.claim import PdeProduct
 from aad_models.pde.method import Pde
 from aad_models.pde.model import PdeModel, ShortRateModel
 from aad_models.portfolio import Portfolio
+from aad_models.rates.basis_swap import BasisSwap
 from aad_models.rates.bond import Bond, BondOption, CallableBond
 from aad_models.rates.cap import Cap, CapBook
 from aad_models.rates.caplets import CapletVols, CapMarket
 from aad_models.rates.cir import Cir
 from aad_models.rates.curve_points import CurvePoints
+from aad_models.rates.fra import Fra
 from aad_models.rates.g2 import G2
 from aad_models.rates.hull_white import HullWhite
 from aad_models.rates.libor_market import LiborMarket
 from aad_models.rates.sabr import SabrVols
 from aad_models.rates.short_rate import ShortRate
 from aad_models.rates.short_rates import BlackDermanToy, BlackKarasinski, HoLee, Vasicek
+from aad_models.rates.stubs import InterpolatedStub
 from aad_models.rates.swap import Leg, Swap, SwapBook
 from aad_models.rates.swaption import Bermudan, Swaption, SwaptionBook
 from aad_models.rates.swaption_market import PiecewiseVols, SwaptionMarket, SwaptionVols, implied_vol
@@ -63,6 +66,7 @@ __all__ = [
     "Asian",
     "Autocall",
     "Barrier",
+    "BasisSwap",
     "BasketOption",
     "Bermudan",
     "BlackDermanToy",
@@ -100,6 +104,7 @@ __all__ = [
     "Exposure",
     "FlatPricer",
     "FormulaProduct",
+    "Fra",
     "FundingBenefit",
     "FundingCost",
     "GaussianCopula",
@@ -109,6 +114,7 @@ __all__ = [
     "HoLee",
     "HullWhite",
     "InputError",
+    "InterpolatedStub",
     "Leg",
     "LiborMarket",
     "LocalVol",

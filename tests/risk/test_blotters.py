@@ -164,7 +164,7 @@ def test_formulas_give_their_saved_results_or_name_their_cell(tmp_path):
 def test_every_warning_is_in_every_saved_report(analysis, tmp_path):
     market, fixings = table(MARKET).assign(basis="1"), table(FIXINGS)
     fixings.loc[5, "rate"] = "0"
-    book = trades({"end": "32Y", "counterparty": "CORP-A", "fee": "9"})
+    book = trades({"end": "32Y", "counterparty": "CORP-A", "rebate": "9"})
     run = {
         "risk": lambda: risk(market, book, fixings),
         "hedge": lambda: hedge(risk(market, book, fixings)),

@@ -229,8 +229,8 @@ def test_a_fixing_of_another_size_is_warned_about(rows, factor, cause):
 
 
 def test_columns_that_are_not_read_are_named():
-    with pytest.warns(AadWarning, match=r"columns 'postion', 'Float Spread \(bp\)' are not read"):
-        read_book(trades({"postion": "short", "Float Spread (bp)": "5", "Trader": "x", "status": ""}), MARKET)
+    with pytest.warns(AadWarning, match=r"columns 'postion', 'Rate Cap \(bp\)' are not read"):
+        read_book(trades({"postion": "short", "Rate Cap (bp)": "5", "Trader": "x", "status": ""}), MARKET)
     with pytest.warns(AadWarning, match="column number 9 is not read"):
         read_book(trades({"": "short"}), MARKET)
     with pytest.raises(InputError, match="its currency is EUR"):

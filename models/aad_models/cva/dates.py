@@ -48,6 +48,8 @@ def checked_trades(trades: Iterable[Trade]) -> tuple[Trade, ...]:
         raise InputError("a netting set needs at least one trade")
     for i, trade in enumerate(trades):
         checks.instance(f"trade {i} of a netting set", trade, Swap, Swaption, Bermudan)
+        if isinstance(trade, Swaption) and trade.settlement != "physical":
+            raise InputError(f"trade {i} has {trade.settlement} settlement, but only physical delivery is simulated")
     return trades
 
 

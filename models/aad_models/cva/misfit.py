@@ -34,7 +34,7 @@ def swaption_misfit(rates: G2, market: SwaptionMarket, cva: Cva, curve: str | No
     largest = largest[(lives[largest] > 0.01) & (weights[largest] > 0.0)]
     options = []
     for i in largest.tolist():
-        swap = swaps[i]
+        swap = swaps[i].without_spread()
         first = cva.options[i].exercise_times[0] if i in cva.options else 0.0
         side: Literal["pay", "receive"] = "pay" if (swap.side == "pay") == (cva.quantities[i] > 0.0) else "receive"
         for expiry in np.maximum(_SHARES * lives[i], first).tolist():

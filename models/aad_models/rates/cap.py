@@ -12,8 +12,8 @@ from aad_models import checks
 from aad_models.errors import InputError
 from aad_models.parameters import Gradient, Parametric
 from aad_models.rates.caplets import CapColumns, CapMarket, compounded_variance_times
-from aad_models.rates.swap import Leg, Swap, regular_dates
-from aad_models.rates.swap_book import Periods, offsets_and_owners, row_labels
+from aad_models.rates.swap import Leg, Swap, end_to_end, regular_dates
+from aad_models.rates.swap_book import offsets_and_owners, row_labels
 from aad_models.rates.swaption import Swaption, SwaptionBook
 from aad_models.simulation.paths import Paths
 from aad_models.valuation import ClosedForm
@@ -103,9 +103,8 @@ class CapBook(CapColumns):
         if len(names := {cap.curve for cap in self.caps}) > 1:
             raise InputError(f"a book holds caps on one curve, but these are on {', '.join(sorted(map(str, names)))}")
         legs = [cap.leg for cap in self.caps]
-        columns = zip(*((x.start, x.end, x.payment, x.accrual, x.growth, x.known_until) for x in legs), strict=True)
         super().__init__(
-            Periods(offsets_and_owners([leg.start.size for leg in legs])[0], *map(np.concatenate, columns)),
+            end_to_end(legs, offsets_and_owners([leg.start.size for leg in legs])[0]),
             np.concatenate([_variance_times(leg) for leg in legs]),
             np.array([cap.strike for cap in self.caps]),
             np.array([1.0 if cap.kind == "cap" else -1.0 for cap in self.caps]),

@@ -1,4 +1,4 @@
-"""Swaps, resolved to year fractions. Deposits, FRAs and futures are swaps of one period."""
+"""Swaps, resolved to year fractions. Deposits, futures and fees are swaps of one period."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
@@ -8,12 +8,13 @@ from typing import Literal, TypedDict, Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from aad_kernels.arrays import Vector
+from aad_kernels.arrays import Indices, Vector
 from aad_models import checks
 from aad_models.checks import MAX_YEARS
 from aad_models.errors import InputError
 from aad_models.parameters import Parametric, Piecewise
 from aad_models.rates.notionals import check_schedule, level_lengths, multiples
+from aad_models.rates.stubs import InterpolatedStub, Stubs
 from aad_models.rates.swap_book import Periods, SwapColumns, offsets_and_owners, row_labels
 from aad_models.valuation import ClosedForm
 
@@ -47,7 +48,8 @@ class Leg:
 
     On a floating leg, a period pays growth · P(known_until) / P(end) - 1: fixings are known up to the time
     `known_until`, and one unit has grown to `growth` at those rates. Both are needed once a period has fixed.
-    `compounded` tells an overnight index from a term rate that is fixed at the start.
+    `compounded` tells an overnight index from a term rate that is fixed at the start. If the leg counts days in
+    another way than its index, `index_accrual` is the index's own fraction, and the payment is scaled by the ratio.
     """
 
     start: Vector
@@ -57,6 +59,7 @@ class Leg:
     growth: Vector
     known_until: Vector
     compounded: bool
+    index_accrual: Vector | None = None
 
     def __init__(
         self,
@@ -68,6 +71,7 @@ class Leg:
         growth: ArrayLike | None = None,
         known_until: ArrayLike | None = None,
         compounded: bool = False,
+        index_accrual: ArrayLike | None = None,
     ) -> None:
         starts = checks.increasing("start", start, low=-MAX_YEARS)
         ends = checks.array("end", end, 1, low=-MAX_YEARS, high=MAX_YEARS)
@@ -80,6 +84,9 @@ class Leg:
             "growth": np.ones(starts.size) if growth is None else checks.array("growth", growth, 1, low=0.0),
             "known_until": starts if known_until is None else checks.array("known_until", known_until, 1),
         }
+        if index_accrual is not None:
+            fields["index_accrual"] = checks.array("index_accrual", index_accrual, 1)
+            checks.positive("every index_accrual", fields["index_accrual"].min())
         checks.same_length(start=starts, **fields)
         if ((ends <= starts) | (fields["payment"] < starts) | (fields["known_until"] > ends)).any():
             raise InputError("each period must end and be paid after it starts, and be known until its end at most")
@@ -89,8 +96,8 @@ class Leg:
     @classmethod
     def trusted(cls, periods: Periods, own: slice, compounded: bool) -> "Leg":
         """One leg out of a schedule generator's, whose arrays need no checks."""
-        if periods.notional is not None or periods.spread is not None:
-            raise InputError("a Leg has no notional or spread for each period; value these swaps as columns")
+        if periods.notional is not None or periods.spread is not None or periods.stubs:
+            raise InputError("a Leg has no notional, spread or stub for each period; value these swaps as columns")
         leg = object.__new__(cls)
         checks.settle(
             leg,
@@ -101,8 +108,14 @@ class Leg:
             growth=periods.growth[own],
             known_until=periods.known_until[own],
             compounded=compounded,
+            index_accrual=None if periods.index_accrual is None else periods.index_accrual[own],
         )
         return leg
+
+    @property
+    def is_known(self) -> bool:
+        """Whether every period has fixed in full."""
+        return bool((self.known_until >= self.end).all())
 
     def after(self, time: float) -> "Leg":
         """The periods that start on or after `time`."""
@@ -119,6 +132,8 @@ class _SwapTerms(TypedDict, total=False):
     notional: float
     curve: str | None
     notional_schedule: Piecewise | None
+    spread: float
+    stubs: Sequence[InterpolatedStub]
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,7 +143,8 @@ class Swap:
     `side` says whether we `pay` or `receive` the fixed rate. With no `curve`, the discount curve projects.
 
     A `notional_schedule` multiplies the notional, and changes only between periods: `Piecewise([2, 5], [1, 0.5])`
-    halves it after two years.
+    halves it after two years. A `spread` (decimal) is added to the floating rate, after any compounding. `stubs` are
+    the floating periods whose rates are interpolated between two other indices.
     """
 
     fixed: Leg
@@ -139,6 +155,8 @@ class Swap:
     notional: float = 1.0
     curve: str | None = None
     notional_schedule: Piecewise | None = None
+    spread: float = 0.0
+    stubs: Sequence[InterpolatedStub] = ()
 
     def __post_init__(self) -> None:
         checks.instance("curve", self.curve, str, type(None))
@@ -149,6 +167,19 @@ class Swap:
             raise InputError("the floating leg has started, so it needs its fixings as growth and known_until")
         checks.settle(self, rate=checks.number("rate", self.rate), notional=checks.positive("notional", self.notional))
         check_schedule(self.notional_schedule, *((leg.start, leg.end) for leg in (self.fixed, self.floating)))
+        checks.settle(self, spread=checks.number("spread", self.spread), stubs=checks.items("stubs", self.stubs))
+        if len({_stub_period(self.floating, stub) for stub in self.stubs}) < len(self.stubs):
+            raise InputError("two of the stubs are for the same period")
+
+    @classmethod
+    def fee(cls, amount: float, time: float) -> "Swap":
+        """A fee or an option's premium: `amount` at `time` (years), positive if received.
+
+        It is a swap with one fixed payment, so it can join a `SwapBook` or a netting set beside its trade.
+        """
+        size = checks.positive("the size of a fee", abs(checks.number("amount", amount)))
+        leg = Leg([0.0], [checks.positive("time", time)], accrual=[1.0], growth=[1.0], known_until=[time])
+        return cls(leg, leg, 1.0, side="receive" if amount > 0.0 else "pay", notional=size)
 
     @classmethod
     def regular(
@@ -202,7 +233,15 @@ class Swap:
         """The rest of the swap, from the first fixed period that starts on or after `time`."""
         fixed = self.fixed.after(time)
         floating = self.floating.after(self.floating_entries(np.array([time]))[0])
-        return replace(self, fixed=fixed, floating=floating)
+        stubs = [stub for stub in self.stubs if stub.start >= floating.start[0] - SAME_TIME]
+        return replace(self, fixed=fixed, floating=floating, stubs=stubs)
+
+    def without_spread(self) -> "Swap":
+        """Nearly the same swap with no spread: that comes off the fixed rate, in the ratio of the legs' accruals."""
+        if not self.spread:
+            return self
+        fixed, floating = (float(self.multiples(leg) @ leg.accrual) for leg in (self.fixed, self.floating))
+        return replace(self, rate=self.rate - self.spread * floating / fixed, spread=0.0)
 
     @cached_property
     def book(self) -> "SwapBook":
@@ -217,13 +256,52 @@ class Swap:
         return float(self.book.par_rates(model)[0])
 
 
-def _periods(swaps: Sequence[Swap], legs: Sequence[Leg]) -> Periods:
-    offsets = offsets_and_owners([leg.start.size for leg in legs])[0]
+def _stub_period(floating: Leg, stub: InterpolatedStub) -> int:
+    """The period that a stub is for."""
+    checks.instance("each stub", stub, InterpolatedStub)
+    period = int(np.abs(floating.start - stub.start).argmin())
+    if abs(floating.start[period] - stub.start) > SAME_TIME or floating.known_until[period] > floating.start[period]:
+        raise InputError(f"no floating period that is still to be fixed starts at {stub.start:g}, as a stub does")
+    end = floating.end[period]
+    if stub.shorter_end < stub.longer_end and not stub.shorter_end - SAME_TIME <= end <= stub.longer_end + SAME_TIME:
+        raise InputError(f"a stub that ends at {end:g} is not between {stub.shorter_end:g} and {stub.longer_end:g}")
+    return period
+
+
+def end_to_end(legs: Sequence[Leg | Periods], offsets: Indices) -> Periods:
+    """The times, accruals and fixings of `legs` as one set of columns."""
     columns = zip(*((x.start, x.end, x.payment, x.accrual, x.growth, x.known_until) for x in legs), strict=True)
-    periods = Periods(offsets, *map(np.concatenate, columns))
+    start, end, payment, accrual, growth, known_until = map(np.concatenate, columns)
+    periods = Periods(offsets, start, end, payment, accrual, growth, known_until)
+    if all(leg.index_accrual is None for leg in legs):
+        return periods
+    accruals = [leg.accrual if leg.index_accrual is None else leg.index_accrual for leg in legs]
+    return periods._replace(index_accrual=np.concatenate(accruals))
+
+
+def leg_columns(swaps: Sequence[Swap], legs: Sequence[Leg]) -> Periods:
+    """One of `legs` for each swap, with its notionals."""
+    periods = end_to_end(legs, offsets_and_owners([leg.start.size for leg in legs])[0])
     if any(swap.notional_schedule for swap in swaps):
         return periods._replace(notional=np.concatenate(list(map(Swap.multiples, swaps, legs))))
     return periods
+
+
+def _floating_columns(swaps: Sequence[Swap]) -> Periods:
+    legs = [swap.floating for swap in swaps]
+    periods = leg_columns(swaps, legs)
+    if any(swap.spread for swap in swaps):
+        periods = periods._replace(spread=np.repeat([swap.spread for swap in swaps], np.diff(periods.offsets)))
+    by_indices: dict[tuple[str, str], list[tuple[int, float, float]]] = {}
+    for first, swap in zip(periods.offsets.tolist(), swaps, strict=False):
+        for stub in swap.stubs:
+            entry = first + _stub_period(swap.floating, stub), stub.shorter_end, stub.longer_end
+            by_indices.setdefault((stub.shorter, stub.longer), []).append(entry)
+    stubs = []
+    for names, entries in by_indices.items():
+        places, shorter_end, longer_end = map(np.array, zip(*entries, strict=True))
+        stubs.append(Stubs(*names, places, periods.start[places], periods.end[places], shorter_end, longer_end))
+    return periods._replace(stubs=tuple(stubs))
 
 
 class SwapBook(SwapColumns):
@@ -234,11 +312,15 @@ class SwapBook(SwapColumns):
         labels = row_labels(ids, self.swaps)
         for swap in self.swaps:
             checks.instance("each trade of a SwapBook", swap, Swap)
-        if len(names := {swap.curve for swap in self.swaps}) > 1:
+        # A swap that has nothing left to project, as a fee has not, is at home on any curve.
+        names = {swap.curve for swap in self.swaps}
+        if len(names) > 1:
+            names = {swap.curve for swap in self.swaps if swap.curve is not None or not swap.floating.is_known}
+        if len(names) > 1:
             raise InputError(f"a book holds swaps on one curve, but these are on {', '.join(sorted(map(str, names)))}")
         super().__init__(
-            _periods(self.swaps, [swap.fixed for swap in self.swaps]),
-            _periods(self.swaps, [swap.floating for swap in self.swaps]),
+            leg_columns(self.swaps, [swap.fixed for swap in self.swaps]),
+            _floating_columns(self.swaps),
             np.array([swap.rate for swap in self.swaps]),
             np.array([swap.notional if swap.side == "pay" else -swap.notional for swap in self.swaps]),
             names.pop(),

@@ -14,6 +14,7 @@ from aad_models import checks
 from aad_models.curves import Curves, curves_of
 from aad_models.errors import InputError
 from aad_models.parameters import Gradient, Labels, Parametric
+from aad_models.rates.stubs import StubChanges, Stubs
 from aad_models.simulation.paths import Portfolios, by_group
 from aad_models.valuation import ClosedForm
 
@@ -37,8 +38,9 @@ def offsets_and_owners(sizes: Sequence[int] | Indices) -> tuple[Indices, Indices
 class Periods(NamedTuple):
     """One leg of many swaps, end to end: swap s owns the periods from offsets[s] up to offsets[s + 1].
 
-    The times, `accrual`, `growth` and `known_until` are those of a `Leg`. A period's `notional` is a multiple of its
-    swap's, and its `spread` is added to a floating rate. None stands for ones and for zeros, and costs nothing.
+    The times, the accruals, `growth` and `known_until` are those of a `Leg`. A period's `notional` is a multiple of
+    its swap's, and its `spread` is added to a floating rate. None stands for ones and for zeros, and costs nothing.
+    `stubs` are the floating periods whose rates are interpolated.
     """
 
     offsets: Indices
@@ -50,6 +52,8 @@ class Periods(NamedTuple):
     known_until: Vector
     notional: Vector | None = None
     spread: Vector | None = None
+    index_accrual: Vector | None = None
+    stubs: tuple[Stubs, ...] = ()
 
 
 def _points(*columns: Vector) -> tuple[Vector, list[Points]]:
@@ -93,7 +97,14 @@ class SwapColumns:
         self.accrual = fixed.accrual if fixed.notional is None else fixed.accrual * fixed.notional
         self.growth = floating.growth
         self.floating_notional = floating.notional
-        self.spread_coupon = None if floating.spread is None else floating.spread * floating.accrual
+        self.stubs = floating.stubs
+        index_accrual = floating.accrual
+        if floating.index_accrual is not None:
+            # Another day count scales the whole coupon, just as another notional does.
+            index_accrual = floating.index_accrual
+            scale = floating.accrual / index_accrual
+            self.floating_notional = scale if floating.notional is None else scale * floating.notional
+        self.spread_coupon = None if floating.spread is None else floating.spread * index_accrual
         self.points, numbers = _points(fixed.payment, floating.payment, floating.known_until, floating.end)
         fixed_payment, payment, start, end = numbers
         notional, spread = (np.empty(0) if x is None else x for x in (self.floating_notional, self.spread_coupon))
@@ -146,6 +157,13 @@ class SwapColumns:
         struck.rate = rate
         return struck
 
+    def without_spreads(self) -> Self:
+        """The same swaps with nothing added to their floating rates."""
+        plain = copy.copy(self)
+        plain.spread_coupon = None
+        plain.periods = self.periods._replace(spread=np.empty(0))
+        return plain
+
     def closed_form(self, model: Parametric) -> ClosedForm:
         """value = position (floating - rate · annuity)"""
         valued = Legs(curves_of(model), self)
@@ -183,7 +201,16 @@ class Legs:
             self._index_df = np.exp(self._projection.log_discount(book.points))
         self.annuity, self.floating, self.par_rate = np.empty((3, book.rate.size))
         swap_legs(book.periods, self._df, self._index_df, self.annuity, self.floating)
+        self._stubs = [StubChanges(curves, book.curve, stubs) for stubs in book.stubs]
+        for stubs in self._stubs:
+            np.add.at(self.floating, book.floating_owner[stubs.period], self._present(stubs.period) * stubs.change)
         legs.par_rates(self.floating, self.annuity, self.par_rate)
+
+    def _present(self, periods: Indices) -> Vector:
+        """What a coupon of 1 is worth in each of these floating periods."""
+        book = self._book
+        df = self._df[book.periods.payment[periods]]
+        return df if book.floating_notional is None else df * book.floating_notional[periods]
 
     def reverse(
         self,
@@ -207,6 +234,12 @@ class Legs:
         self._discounting.add_rows(rows, gradient)
         if index_rows is not rows:
             self._projection.add_rows(index_rows, gradient)
+        for stubs in self._stubs:
+            owners = book.floating_owner[stubs.period]
+            change_b = seeds[1][owners] * self._present(stubs.period)
+            payments = book.points[book.periods.payment[stubs.period]]
+            stubs.reverse(change_b, gradient, owners)
+            self._discounting.log_discount_b(payments, change_b * stubs.change, gradient, owners)
 
 
 class Flows:
@@ -223,18 +256,22 @@ class Flows:
         if book.floating_notional is not None:
             notional = notional * book.floating_notional
         closing = -notional if book.spread_coupon is None else notional * (book.spread_coupon - 1.0)
+        self._notional = notional
+        self._stubs: list[StubChanges] = []
         self._opening = notional * book.growth
         self._notional_times = book.flow_times[book.accrual.size :]
         # On one curve and with no lag, the terms of β cancel.
-        self.has_basis = book.curve is not None or not np.array_equal(
-            self._notional_times.reshape(2, -1)[::-1], book.projected.reshape(2, -1)
-        )
+        has_lag = not np.array_equal(self._notional_times.reshape(2, -1)[::-1], book.projected.reshape(2, -1))
+        self.has_basis = book.curve is not None or has_lag or bool(book.stubs)
         if self.has_basis:
             if curves is None:
                 raise InputError("a swap with its own index curve or a payment lag needs a model that has curves")
             logs = curves.projection(book.curve).log_discount(book.projected)
             logs += curves.discounting.log_discount(self._notional_times)
             self._opening *= np.exp(logs[: notional.size] - logs[notional.size :])
+            self._stubs = [StubChanges(curves, book.curve, stubs) for stubs in book.stubs]
+            for stubs in self._stubs:
+                closing[stubs.period] += notional[stubs.period] * stubs.change
         fixed = self._coupon * (book.rate if rates is None else rates)[book.fixed_owner]
         self.amounts = np.concatenate([fixed, closing, self._opening])
 
@@ -247,6 +284,9 @@ class Flows:
             owners = book.projected_owner if by_trade else book.projected_owner[:0]
             self._curves.projection(book.curve).log_discount_b(book.projected, logs_b, gradient, owners)
             self._curves.discounting.log_discount_b(self._notional_times, logs_b, gradient, owners)
+            for stubs in self._stubs:
+                change_b = amounts_b[..., self._coupon.size + stubs.period] * self._notional[stubs.period]
+                stubs.reverse(change_b, gradient, book.floating_owner[stubs.period] if by_trade else owners)
 
     def portfolios(self, dates: Vector, sizes: Indices, members: Indices) -> Portfolios:
         """Portfolios of these flows, each with the next `sizes` of `members`."""

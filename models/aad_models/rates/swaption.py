@@ -1,9 +1,9 @@
-"""European and Bermudan swaptions, physically settled."""
+"""European and Bermudan swaptions."""
 
 from collections.abc import Iterable
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias, cast, get_args
 
 import numpy as np
 
@@ -12,17 +12,22 @@ from aad_kernels.paths.operations import MULTIPLY
 from aad_models import checks
 from aad_models.curves import curves_of
 from aad_models.errors import InputError
-from aad_models.parameters import Gradient
+from aad_models.parameters import Gradient, Parametric
 from aad_models.pde.flow_claim import FlowClaim, FlowTerms
-from aad_models.rates.swap import SAME_TIME, Swap, SwapBook
+from aad_models.rates.swap import SAME_TIME, Swap, SwapBook, leg_columns
 from aad_models.rates.swap_book import Flows, row_labels
+from aad_models.rates.swaption_columns import ParYields, SwaptionColumns
 from aad_models.simulation.paths import Paths, Portfolios
 from aad_models.valuation import ClosedForm
 
 if TYPE_CHECKING:
     from aad_models.scripts.scope import Scope
+    from aad_models.scripts.values import Operand
 
 Position: TypeAlias = Literal["long", "short"]
+Settlement: TypeAlias = Literal["physical", "cash", "cash_par_yield"]
+
+_FORMULA_ALONE = "a swaption with cash_par_yield settlement has only the market's formula; use a SwaptionMarket"
 
 
 def position_sign(position: Position) -> float:
@@ -40,7 +45,7 @@ class Bermudan:
     """
 
     swap: Swap
-    exercise_times: Vector = None  # type: ignore[assignment]
+    exercise_times: Vector = checks.DERIVED
     _: KW_ONLY
     position: Position = "long"
 
@@ -56,8 +61,11 @@ class Bermudan:
         checks.settle(self, exercise_times=times)
 
     def coterminals(self) -> list["Swaption"]:
-        """The European for each exercise date after today: what a model for this trade is fitted to."""
-        return [Swaption(self.swap.after(time), time) for time in self.exercise_times if time > 0.0]
+        """The European for each exercise date after today: what a model for this trade is fitted to.
+
+        Quoted volatilities are those of plain swaps, so any floating spread is moved into the strikes.
+        """
+        return [Swaption(self.swap.after(time).without_spread(), time) for time in self.exercise_times if time > 0.0]
 
     @cached_property
     def terms(self) -> FlowTerms:
@@ -70,7 +78,7 @@ class Bermudan:
         times = np.where(last_exercise >= 0, np.maximum(times, self.exercise_times[last_exercise]), times)
         return FlowTerms(times, last_exercise, self.exercise_times, weight=position_sign(self.position))
 
-    def claim(self, model: Any) -> FlowClaim:
+    def claim(self, model: object) -> FlowClaim:
         flows = Flows(getattr(model, "curve", None), self.swap.book)
         return FlowClaim(model, self.terms, flows.amounts, flows.reverse if flows.has_basis else None)
 
@@ -92,8 +100,8 @@ class Bermudan:
             )
         )
 
-    def script(self, scope: "Scope") -> Any:
-        value: Any = 0.0
+    def script(self, scope: "Scope") -> "Operand":
+        value: Operand = 0.0
         for date in self.exercise_times[::-1].tolist():
             value = scope.max(scope.swap(date, self.swap), scope.expect(value, date))
         return value if self.position == "long" else -value
@@ -101,16 +109,24 @@ class Bermudan:
 
 @dataclass(frozen=True, eq=False)
 class Swaption:
-    """The right to enter `swap` at `expiry` (years); by default, at its start. The swap's `side` is the holder's."""
+    """The right to enter `swap` at `expiry` (years); by default, at its start. The swap's `side` is the holder's.
+
+    `position` is `long` or `short`. A `straddle` may enter either side. `settlement` is `physical`; `cash`, which pays
+    the swap's collateralised price and so has the same value; or `cash_par_yield`, which discounts at the par rate.
+    """
 
     swap: Swap
-    expiry: float = None  # type: ignore[assignment]
+    expiry: float = cast(float, None)
     _: KW_ONLY
     position: Position = "long"
+    straddle: bool = False
+    settlement: Settlement = "physical"
 
     def __post_init__(self) -> None:
         checks.instance("swap", self.swap, Swap)
         position_sign(self.position)
+        checks.flags(self, "straddle")
+        checks.choice("settlement", self.settlement, get_args(Settlement))
         expiry = checks.time("expiry", self.swap.start if self.expiry is None else self.expiry)
         if expiry > self.swap.start + SAME_TIME:
             raise InputError(f"the swap starts at {self.swap.start:g}, before the option expires at {expiry:g}")
@@ -121,48 +137,61 @@ class Swaption:
         """The swaption alone in a book, which is what the kernels take."""
         return SwaptionBook([self])
 
+    def sides(self) -> list["Swaption"]:
+        """A straddle's payer and receiver; or else the swaption itself."""
+        if not self.straddle:
+            return [self]
+        swaps = replace(self.swap, side="pay"), replace(self.swap, side="receive")
+        return [replace(self, swap=swap, straddle=False) for swap in swaps]
+
     @cached_property
     def as_bermudan(self) -> Bermudan:
         """The same right, as a Bermudan with one exercise date."""
+        if self.settlement == "cash_par_yield":
+            raise InputError(_FORMULA_ALONE)
+        if self.straddle:
+            raise InputError("this method takes a straddle as two options; give it each of the straddle's sides()")
         return Bermudan(self.swap, np.array([self.expiry]), position=self.position)
 
-    def closed_form(self, model: Any) -> ClosedForm:
+    def closed_form(self, model: Parametric) -> ClosedForm:
         return self.book.closed_form(model)._replace(rows=None)
 
-    def claim(self, model: Any) -> FlowClaim:
+    def claim(self, model: object) -> FlowClaim:
         return self.as_bermudan.claim(model)
 
-    def script(self, scope: "Scope") -> Any:
+    def script(self, scope: "Scope") -> "Operand":
         return self.as_bermudan.script(scope)
 
-    def dates(self, model: Any) -> Vector:
+    def dates(self, model: object) -> Vector:
         return self.book.expiry
 
     def payoff(self, paths: Paths) -> int:
         return self.book.total_payoff(paths, np.ones(1))
 
 
-class SwaptionBook:
+class SwaptionBook(SwaptionColumns):
     """European swaptions on one index. `price` and `greeks` give a value and a ladder for each, in one pass."""
 
-    def __init__(self, swaptions: Iterable[Swaption], ids: Iterable[Any] | None = None) -> None:
+    def __init__(self, swaptions: Iterable[Swaption], ids: Iterable[object] | None = None) -> None:
         self.swaptions = checks.items("the swaptions", swaptions)
-        self.ids = row_labels(ids, self.swaptions)
+        labels = row_labels(ids, self.swaptions)
         for swaption in self.swaptions:
             checks.instance("each trade of a SwaptionBook", swaption, Swaption)
-        self.swaps = SwapBook(swaption.swap for swaption in self.swaptions)
-        self.expiry = np.array([swaption.expiry for swaption in self.swaptions])
-        self.tenor = np.array([swaption.swap.tenor for swaption in self.swaptions])
-        self.sign = np.array([position_sign(swaption.position) for swaption in self.swaptions])
-
-    def closed_form(self, model: Any) -> ClosedForm:
-        if not hasattr(model, "swaptions"):
-            raise InputError(f"a {type(model).__name__} has no swaption formula; use a SwaptionMarket or a HullWhite")
-        valued = model.swaptions(self)
-        return ClosedForm(self.sign * valued.value, lambda gradient: valued.reverse(self.sign, gradient), self.ids)
+        swaps = [swaption.swap for swaption in self.swaptions]
+        at_par_yield = np.array([swaption.settlement == "cash_par_yield" for swaption in self.swaptions])
+        super().__init__(
+            SwapBook(swaps, labels),
+            np.array([swaption.expiry for swaption in self.swaptions]),
+            np.array([swap.tenor for swap in swaps]),
+            np.array([position_sign(swaption.position) for swaption in self.swaptions]),
+            np.array([swaption.straddle for swaption in self.swaptions]),
+            ParYields(leg_columns(swaps, [swap.fixed for swap in swaps]), at_par_yield) if at_par_yield.any() else None,
+        )
 
     def total_payoff(self, paths: Paths, quantities: Vector) -> int:
         """The row of the discounted payoffs' sum."""
+        if self.par_yields is not None:
+            raise InputError(_FORMULA_ALONE)
         program, swaps = paths.program, self.swaps
         flows, order = Flows(curves_of(paths.model), swaps), np.argsort(swaps.flow_owner, kind="stable")
         sizes = np.bincount(swaps.flow_owner)
@@ -171,6 +200,8 @@ class SwaptionBook:
         gains = [
             paths.positive_part(row, 1.0, 0.0, scale) for row, scale in zip(values.tolist(), annuities, strict=True)
         ]
+        for i in np.flatnonzero(self.straddles).tolist():
+            gains[i] = program.sum([(gains[i], 2.0), (int(values[i]), -1.0)])
         return int(
             program.linear(program.binary(MULTIPLY, gains, paths.deflators(self.expiry))[None], quantities * self.sign)[
                 0

@@ -2,15 +2,17 @@
 
 import functools
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 
 from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_models.errors import AadError, collected_warnings
+from aad_models.parameters import Parametric
 from aad_models.remote import Client, mapped
 from aad_models.valuation import greeks, price
 from aad_risk.market.market import Market
+from aad_risk.trades.fees import Fees
 from aad_risk.trades.kind import Assumptions
 from aad_risk.trades.resolved import Batch, Resolved
 
@@ -29,18 +31,34 @@ class Valued(NamedTuple):
     warnings: Sequence[str]
 
 
-def value_batch(batch: Batch, market: Market, assumptions: Assumptions, adjoint: bool) -> Valued:
-    """The batch's values and, with `adjoint`, its ladders."""
+@runtime_checkable
+class _HasParRates(Protocol):
+    def par_rates(self, model: Parametric) -> Vector: ...
+
+
+def value_batch(batch: Batch, market: Market, assumptions: Assumptions, adjoint: bool, shown: bool = False) -> Valued:
+    """The batch's values and, with `adjoint`, its ladders. If it is to be `shown`, its columns as well."""
+    kind, product = batch.kind, batch.product
+    is_over = isinstance(product, Fees)
     with collected_warnings() as warnings:
-        fits = market.fits(batch.needs)
-        fit, method = batch.kind.model(batch.product, fits, batch.curve, assumptions)
-        result = (greeks if adjoint else price)(fit.model, batch.product, method)
+        fits = kind.fitted(market, batch.needs)
+        fit, method = (fits.first, None) if is_over else kind.model(product, fits, batch.curve, assumptions)
+        result = (greeks if adjoint else price)(fit.model, product, method)
+        values = before_fees = np.atleast_1d(result.value)
+        if batch.fees is not None:
+            fees = batch.fees.closed_form(fits.first.model)
+            values = before_fees + fees.values
+            if adjoint:
+                fees.reverse(result.sensitivities.gradient)
         if adjoint:
             quotes, ladders = market.ladder_rows(fit.quote_risk(result.sensitivities))
         else:
             quotes, ladders = np.empty(0, np.int64), np.empty((batch.rows.size, 0))
-    values = np.atleast_1d(result.value)
-    columns = batch.kind.report_columns(batch.product, values, fits, batch.curve)
+    columns = {}
+    if shown and not is_over:
+        if isinstance(product, _HasParRates):
+            columns["par_rate"] = product.par_rates(fits.first.model)
+        columns |= kind.report_columns(product, before_fees, fits, batch.curve)
     return Valued(batch, values, quotes, ladders, columns, warnings)
 
 
@@ -51,9 +69,8 @@ def _outcomes(
     outcomes: list[Valued | AadError] = []
     for batch in batches:
         try:
-            outcomes.append(
-                value_batch(batch, market, assumptions, adjoint)._replace(batch=batch._replace(product=None))
-            )
+            valued = value_batch(batch, market, assumptions, adjoint, shown=True)
+            outcomes.append(valued._replace(batch=batch._replace(product=None, fees=None)))
         except AadError as error:
             outcomes.append(error)
     return outcomes

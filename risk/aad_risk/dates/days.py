@@ -10,7 +10,7 @@ from aad_models.errors import InputError
 
 FIRST_DATE = date(1950, 1, 1)
 LAST_DATE = date(2198, 12, 31)
-DAY_COUNTS = ("ACT/360", "ACT/365F", "30/360", "30E/360")
+DAY_COUNTS = ("ACT/360", "ACT/365F", "30/360", "30E/360", "ACT/ACT")
 _ZERO = date(1899, 12, 30)
 
 # Months are numbered from January 1899, and reach far enough for the longest tenor from the last date.
@@ -62,8 +62,32 @@ def model_times(today: int, days: Indices) -> Vector:
     return (days - today) / 365.0
 
 
+def _year_and_share(days: Indices) -> tuple[Indices, Vector]:
+    """Each day's year, and how much of that has passed."""
+    year = MONTH_OF[days] // 12
+    first = MONTH_START[12 * year]
+    return year, (days - first) / (MONTH_START[12 * year + 12] - first)
+
+
+def mixed_accruals(day_counts: Indices | int, start: Indices, end: Indices) -> Vector:
+    """The fraction of each period under its own day count, which is a place in `DAY_COUNTS`."""
+    if isinstance(day_counts, int):
+        return accruals(DAY_COUNTS[day_counts], start, end)
+    counts = np.bincount(day_counts, minlength=1)
+    commonest = int(counts.argmax())
+    fractions = accruals(DAY_COUNTS[commonest], start, end)
+    for code in set(np.flatnonzero(counts).tolist()) - {commonest}:
+        own = np.flatnonzero(day_counts == code)
+        fractions[own] = accruals(DAY_COUNTS[code], start[own], end[own])
+    return fractions
+
+
 def accruals(day_count: str, start: Indices, end: Indices) -> Vector:
     """The day count fraction of each period."""
+    if day_count == "ACT/ACT":
+        first_year, first_share = _year_and_share(start)
+        last_year, last_share = _year_and_share(end)
+        return (last_year - first_year) + (last_share - first_share)
     if day_count.startswith("ACT"):
         return (end - start) / (360.0 if day_count == "ACT/360" else 365.0)
     first = np.minimum(day_of_month(start), 30)

@@ -1,6 +1,6 @@
 """The periods of many swaps, made together. No step loops over trades or coupons."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,7 +14,18 @@ NO_ROLL = 0
 MONTH_END = 31
 IMM = 32
 
-Stub = Literal["short_front", "long_front", "short_back", "long_back"]
+# A period is a number of months, or minus a number of days, or this for a leg that pays once.
+ONE_PERIOD = 12_000
+
+# A stub is a place in this list.
+STUBS = ("short_front", "long_front", "short_back", "long_back")
+SHORT_FRONT = 0
+
+# Above every day's number, so that swap · DAY_RANGE + day puts a book's days in order.
+DAY_RANGE = 1 << 20
+
+# One number for all the swaps, or a column with one for each.
+Setting: TypeAlias = Indices | int
 
 
 class Terms(NamedTuple):
@@ -40,6 +51,10 @@ class Schedules(NamedTuple):
         """Whose each period is."""
         return np.repeat(np.arange(self.offsets.size - 1), np.diff(self.offsets))
 
+    def each(self, setting: Setting) -> Setting:
+        """A setting of the swaps, for each of their periods."""
+        return setting if isinstance(setting, int) else np.repeat(setting, np.diff(self.offsets))
+
     def only(self, kept: Mask) -> "Schedules":
         """Some of the periods."""
         if kept.all():
@@ -58,60 +73,92 @@ def tenor_terms(calendar: Calendar, start: Indices, months: Indices, days: Indic
     return Terms(start, end, np.where(month_ends, MONTH_END, NO_ROLL))
 
 
-def with_rolls(calendar: Calendar, terms: Terms, months: int) -> Terms:
+def with_rolls(calendar: Calendar, terms: Terms, period: Setting) -> Terms:
     """Give a roll to the swaps that have none: the day of their end, as a rule.
 
-    An end that whole periods of `months` from the start reach, or adjust to, is an adjusted date and no reason for a
-    stub. Such a swap rolls on the day of its start.
+    An end that whole periods from the start reach, or adjust to, is an adjusted date and no reason for a stub. Such a
+    swap rolls on the day of its start.
     """
     elapsed = MONTH_OF[terms.end] - MONTH_OF[terms.start]
     reached = add_months(terms.start, elapsed)
-    regular = (terms.roll == NO_ROLL) & (elapsed > 0) & (elapsed % months == 0)
+    if np.any(in_days := np.less(period, 0)):
+        days = np.where(in_days, np.abs(period), 1)
+        whole = (terms.end - terms.start + days // 2) // days * days
+        elapsed = np.where(in_days, whole, elapsed)
+        reached = np.where(in_days, terms.start + whole, reached)
+    regular = (terms.roll == NO_ROLL) & (elapsed > 0) & (elapsed % period == 0)
     regular &= (reached == terms.end) | (calendar.adjust(reached) == terms.end)
     roll = np.where(terms.roll == NO_ROLL, day_of_month(np.where(regular, terms.start, terms.end)), terms.roll)
     return Terms(terms.start, np.where(regular, reached, terms.end), roll)
 
 
-def _roll_dates(calendar: Calendar, months: Indices, roll: Indices) -> Indices:
+def unadjusted_roll_dates(months: Indices, roll: Indices) -> Indices:
+    """The day of each roll in each month."""
     days = in_month(months, roll)
-    if (imm := roll == IMM).any():
+    if (imm := np.flatnonzero(roll == IMM)).size:
         days[imm] = third_wednesday(months[imm])
-    return calendar.adjust(days)
+    return days
 
 
-def _inner_dates(calendar: Calendar, terms: Terms, months: Indices | int, stub: Stub) -> tuple[Indices, Indices]:
-    """How many roll dates lie between each start and end, and the month of the first."""
-    backward = stub.endswith("front")
-    direction = -1 if backward else 1
-    anchor = MONTH_OF[terms.end if backward else terms.start]
-    far_end = calendar.adjust(terms.start if backward else terms.end)
-    count = (MONTH_OF[terms.end] - MONTH_OF[terms.start]) // months
-    # Only the furthest roll date can fall on or beyond the far end, since adjusting keeps a date in its month.
-    room = direction * (far_end - _roll_dates(calendar, anchor + direction * count * months, terms.roll))
-    count = count - (room <= 0)
-    if stub.startswith("long"):
-        count = count - (room != 0)
-    count = np.maximum(count, 0)
-    return count, anchor - count * months if backward else anchor + months
+def roll_dates(calendar: Calendar, months: Indices, roll: Indices) -> Indices:
+    """The same, adjusted."""
+    return calendar.adjust(unadjusted_roll_dates(months, roll))
 
 
-def schedules(calendar: Calendar, terms: Terms, months: Indices | int, stub: Stub = "short_front") -> Schedules:
-    """Periods of `months`, modified following. They are counted from the end for a front stub, else from the start."""
-    inner, first_month = _inner_dates(calendar, terms, months, stub)
-    sizes = inner + 1
+class _Grid:
+    """The dates between each swap's start and end: `count` of them, at the places `first`, `first` + `step` and so on.
+
+    A place is the number of a month or, where periods are counted in days, of a day.
+    """
+
+    def __init__(self, calendar: Calendar, terms: Terms, period: Setting, stub: Setting) -> None:
+        self._calendar = calendar
+        self._in_days = np.broadcast_to(np.less(period, 0), terms.start.shape)
+        self.step: Setting = abs(period) if isinstance(period, int) else np.abs(period)
+        start, self.end = (np.where(self._in_days, days, MONTH_OF[days]) for days in (terms.start, terms.end))
+        backward = np.less(stub, STUBS.index("short_back"))
+        direction = np.where(backward, -1, 1)
+        anchor = np.where(backward, self.end, start)
+        far_end = calendar.adjust(np.where(backward, terms.start, terms.end))
+
+        def room(count: Indices) -> Indices:
+            """The days from the furthest of so many dates to the far end."""
+            return direction * (far_end - self.dates(anchor + direction * count * self.step, terms.roll, 1))
+
+        count = (self.end - start) // self.step
+        # Only the furthest date can fall on or beyond the far end, since adjusting moves it by less than a period.
+        spare = room(count)
+        is_long = np.equal(stub % 2, 1)
+        self.count = np.maximum(count - (spare <= 0) - (is_long & (spare != 0)), 0)
+        self.first = np.where(backward, anchor - self.count * self.step, anchor + self.step)
+        self.stub_days = room(self.count)
+
+    def dates(self, places: Indices, roll: Indices, sizes: Setting) -> Indices:
+        """The adjusted dates at `places`, of which each swap has the next `sizes`."""
+        rolls = np.repeat(roll, sizes)
+        if not self._in_days.any():
+            return roll_dates(self._calendar, places, rolls)
+        in_days = np.repeat(self._in_days, sizes)
+        return self._calendar.adjust(np.where(in_days, places, unadjusted_roll_dates(places * ~in_days, rolls)))
+
+
+def schedules(calendar: Calendar, terms: Terms, period: Setting, stub: Setting = SHORT_FRONT) -> Schedules:
+    """Periods, modified following. They are counted from the end for a front stub, and else from the start."""
+    grid = _Grid(calendar, terms, period, stub)
+    sizes = grid.count + 1
     offsets = np.append(0, np.cumsum(sizes))
-    steps = months if isinstance(months, int) else np.repeat(months, sizes)
-    end_months = np.repeat(first_month - offsets[:-1] * months, sizes) + np.arange(offsets[-1]) * steps
+    steps = grid.step if isinstance(grid.step, int) else np.repeat(grid.step, sizes)
+    places = np.repeat(grid.first - offsets[:-1] * grid.step, sizes) + np.arange(offsets[-1]) * steps
     last = offsets[1:] - 1
-    end_months[last] = MONTH_OF[terms.end]
-    end = _roll_dates(calendar, end_months, np.repeat(terms.roll, sizes))
+    places[last] = grid.end
+    end = grid.dates(places, terms.roll, sizes)
     end[last] = calendar.adjust(terms.end)
     start = np.roll(end, 1)
     start[offsets[:-1]] = calendar.adjust(terms.start)
     return Schedules(offsets, start, end)
 
 
-def has_short_stub(calendar: Calendar, terms: Terms, months: int, days: int) -> Mask:
-    """Whether the first of several periods, counted back from the end, lasts under `days`."""
-    inner, first_month = _inner_dates(calendar, terms, months, "short_front")
-    return (inner > 0) & (_roll_dates(calendar, first_month, terms.roll) - calendar.adjust(terms.start) < days)
+def has_short_stub(calendar: Calendar, terms: Terms, period: Setting, stub: Setting, days: int) -> Mask:
+    """Whether there are several periods, and the stub lasts under `days`."""
+    grid = _Grid(calendar, terms, period, stub)
+    return np.asarray((grid.count > 0) & (grid.stub_days < days))

@@ -1,7 +1,6 @@
 """From dates to the year fractions that models take, for the swaps on one index."""
 
 import itertools
-import math
 from collections.abc import Sequence
 from datetime import date
 from functools import cached_property
@@ -11,12 +10,14 @@ import numpy as np
 
 from aad_kernels.arrays import Indices, Vector
 from aad_models.errors import InputError
-from aad_models.rates.swap import Leg
+from aad_models.rates.swap import Leg, end_to_end
 from aad_models.rates.swap_book import Periods, SwapColumns
 from aad_risk.dates.conventions import Convention
-from aad_risk.dates.days import Tenor, accruals, as_date, day_column, day_number, model_times, too_long
-from aad_risk.dates.schedules import Schedules, Terms, schedules, tenor_terms, with_rolls
+from aad_risk.dates.days import Tenor, accruals, as_date, day_column, day_number, mixed_accruals, model_times, too_long
+from aad_risk.dates.schedules import Schedules, Setting, Terms, schedules, tenor_terms, with_rolls
+from aad_risk.dates.styles import Style
 from aad_risk.market.fixings import Fixings, PastRates
+from aad_risk.market.neighbours import Neighbours
 from aad_risk.support.faults import Faults
 
 
@@ -43,8 +44,7 @@ class SwapLegs(NamedTuple):
 
 def _joined(parts: Sequence[Periods]) -> Periods:
     offsets = np.append(0, np.cumsum(np.concatenate([np.diff(part.offsets) for part in parts])))
-    columns = zip(*((p.start, p.end, p.payment, p.accrual, p.growth, p.known_until) for p in parts), strict=True)
-    periods = Periods(offsets, *map(np.concatenate, columns))
+    periods = end_to_end(parts, offsets)
     if all(part.notional is None for part in parts):
         return periods
     notionals = [np.ones(part.end.size) if part.notional is None else part.notional for part in parts]
@@ -66,6 +66,16 @@ def after_tenors(start: Indices, tenors: Sequence[Tenor]) -> tuple[Indices, Indi
     return months, days
 
 
+class DatedLeg(NamedTuple):
+    """The `days` of a leg that are still to be paid, the same as `periods` with no fixings, and its terms."""
+
+    days: Schedules
+    periods: Periods
+    roll: Indices
+    period: Setting
+    day_count: Setting
+
+
 class RateIndex:
     """Resolves the swaps of one curve on one day."""
 
@@ -73,6 +83,7 @@ class RateIndex:
         self.curve = curve
         self.convention = convention
         self.calendar = convention.days
+        self.style = Style.of(convention)
         self.today = day_number(today)
         self.spot = self.calendar.shift(day_column(today), convention.spot_lag)
         # Fixings are known up to here.
@@ -88,16 +99,21 @@ class RateIndex:
         return model_times(self.today, days)
 
     def notice(self, start: Indices) -> Indices:
-        """The day on which a period that starts on `start` is fixed, or an option on it is exercised."""
+        """The day on which an option on a period that starts on `start` is exercised."""
         return self.calendar.shift(start, -self.convention.spot_lag)
 
-    def payment(self, end: Indices) -> Indices:
-        """When periods with these adjusted ends are paid."""
-        return self.calendar.shift(end, self.convention.payment_lag) if self.convention.payment_lag else end
+    def fixing(self, start: Indices) -> Indices:
+        """The day of the first fixing of a period that starts on `start`."""
+        return start if self.convention.overnight else self.calendar.shift(start, -self.convention.fixing_days)
+
+    def payment(self, end: Indices, lag: Setting | None = None) -> Indices:
+        """When periods with these adjusted ends are paid: `lag` business days later, or as the convention has it."""
+        lag = self.convention.payment_lag if lag is None else lag
+        return self.calendar.business[self.calendar.before[end] + lag] if np.any(lag) else end
 
     def rolled(self, terms: Terms) -> Terms:
         """`terms` with a roll for each swap, which both its legs share."""
-        return with_rolls(self.calendar, terms, math.gcd(self.convention.fixed_months, self.convention.floating_months))
+        return with_rolls(self.calendar, terms, self.style.shared_period)
 
     def advance(self, start: Indices, tenor: Tenor) -> Indices:
         """The business day that is `tenor` after one `start`."""
@@ -105,8 +121,10 @@ class RateIndex:
 
     def periods(self, days: Schedules, payment: Indices, day_count: str) -> Periods:
         """A leg that is projected in full."""
+        return self._periods(days, payment, accruals(day_count, days.start, days.end))
+
+    def _periods(self, days: Schedules, payment: Indices, fractions: Vector) -> Periods:
         start = self.times(days.start)
-        fractions = accruals(day_count, days.start, days.end)
         return Periods(
             days.offsets, start, self.times(days.end), self.times(payment), fractions, np.ones(start.size), start
         )
@@ -127,50 +145,77 @@ class RateIndex:
             raise InputError(ends_too_soon(terms, row))
         return self.legs(self.rolled(terms))
 
-    def legs(self, terms: Terms, first: Indices | None = None, faults: Faults | None = None) -> SwapLegs:
-        """The periods that are still to be paid, and that start on `first` or later.
+    def legs(
+        self,
+        terms: Terms,
+        first: Indices | None = None,
+        faults: Faults | None = None,
+        *,
+        style: Style | None = None,
+        neighbours: Neighbours | None = None,
+        paid_after: int | None = None,
+    ) -> SwapLegs:
+        """The periods that are paid after today or `paid_after`, and that start on `first` or later.
 
         With `faults`, the periods that have fixed take their fixings, and a swap that lacks one gets that fault.
+        `style` is the convention's by default. With `neighbours`, stubs are interpolated.
         """
-        convention = self.convention
-        days = self._unpaid(terms, convention.fixed_months, first)
-        fixed = floating = self.periods(days, self.payment(days.end), convention.fixed_day_count)
-        if (convention.floating_months, convention.floating_day_count) != (
-            convention.fixed_months,
-            convention.fixed_day_count,
-        ):
-            days = self._unpaid(terms, convention.floating_months, first)
-            floating = self.periods(days, self.payment(days.end), convention.floating_day_count)
-        return SwapLegs(fixed, floating if faults is None else self._with_fixings(floating, days, faults))
-
-    def _unpaid(self, terms: Terms, months: int, first: Indices | None) -> Schedules:
-        days = schedules(self.calendar, terms, months)
-        kept = self.payment(days.end) > self.today
-        return days.only(kept if first is None else kept & (days.start >= first[days.owner]))
-
-    def _with_fixings(self, leg: Periods, days: Schedules, faults: Faults) -> Periods:
-        # A period fixes before today if it starts before this.
-        unfixed_from = (
-            self.next_fixing
-            if self.convention.overnight
-            else self.calendar.shift(self.next_fixing, self.convention.spot_lag)
+        own_faults = Faults(terms.start.size) if faults is None else faults
+        fixed, floating = self.dated_legs(terms, style or self.style, first, paid_after or self.today, own_faults)
+        return SwapLegs(
+            fixed.periods, floating.periods if faults is None else self.floating(floating, faults, neighbours)
         )
-        if not (known := np.flatnonzero(days.start < unfixed_from)).size:
-            return leg
-        growth = leg.growth.copy()
-        known_until = leg.known_until.copy()
+
+    def dated_legs(
+        self, terms: Terms, style: Style, first: Indices | None, paid_after: int, faults: Faults
+    ) -> tuple[DatedLeg, DatedLeg]:
+        """The fixed leg and the floating one, before any fixing."""
+
+        def dated(name: str, period: Setting, day_count: Setting) -> DatedLeg:
+            days = schedules(self.calendar, terms, period, style.stub)
+            notional = None if style.steps is None else style.steps.by_period(days, name, faults)
+            payment = self.payment(days.end, days.each(style.payment_lag))
+            kept = payment > paid_after
+            if first is not None:
+                kept &= days.start >= days.each(first)
+            days = days.only(kept)
+            periods = self._periods(days, payment[kept], mixed_accruals(days.each(day_count), days.start, days.end))
+            periods = periods._replace(notional=None if notional is None else notional[kept])
+            return DatedLeg(days, periods, terms.roll, period, day_count)
+
+        fixed = dated("fixed", style.fixed_period, style.fixed_day_count)
+        if np.all((style.fixed_period == style.floating_period) & (style.fixed_day_count == style.floating_day_count)):
+            return fixed, fixed
+        return fixed, dated("floating", style.floating_period, style.floating_day_count)
+
+    def floating(self, leg: DatedLeg, faults: Faults, neighbours: Neighbours | None) -> Periods:
+        """A leg on this index, with its fixings. A swap that lacks one gets that fault."""
+        days, periods = leg.days, leg.periods
+        if np.any(leg.day_count != self.style.floating_day_count):
+            periods = periods._replace(index_accrual=accruals(self.convention.floating_day_count, days.start, days.end))
+        # A period fixes before today if it starts before this.
+        lag = 0 if self.convention.overnight else self.convention.fixing_days
+        known = np.flatnonzero(days.start < self.calendar.shift(self.next_fixing, lag))
+        odd = neighbours and neighbours.odd_periods(days, leg.roll, leg.period, self.convention.fixing_days)
+        if odd:
+            periods = periods._replace(stubs=odd.projected)
+        if not known.size:
+            return periods
+        growth = periods.growth.copy()
+        known_until = periods.known_until.copy()
+        until = np.minimum(days.end[known], self.next_fixing) if self.convention.overnight else days.end[known]
+        known_until[known] = self.times(until)
+        accrual = periods.accrual if periods.index_accrual is None else periods.index_accrual
+        if odd:
+            growth[odd.fixed] = 1.0 + accrual[odd.fixed] * odd.rates
+            known = np.setdiff1d(known, odd.fixed, assume_unique=True)
         own = Faults(known.size)
-        until = days.end[known]
         if self.convention.overnight:
-            until = np.minimum(until, self.next_fixing)
             growth[known] = self.past.growth(days.start[known], until, own)
         else:
-            growth[known] = 1.0 + leg.accrual[known] * self.past.rates(self.notice(days.start[known]), own)
-        known_until[known] = self.times(until)
-        if (lacking := np.flatnonzero(~own.sound)).size:
-            swaps, earliest = np.unique(days.owner[known[lacking]], return_index=True)
-            faults.add(swaps, lambda swap: own.error(int(lacking[earliest[swaps.searchsorted(swap)]])))
-        return leg._replace(growth=growth, known_until=known_until)
+            growth[known] = 1.0 + accrual[known] * self.past.rates(self.fixing(days.start[known]), own)
+        faults.add_from_parts(own, days.offsets.searchsorted(known, side="right") - 1)
+        return periods._replace(growth=growth, known_until=known_until)
 
 
 def ends_too_soon(terms: Terms, row: int) -> str:

@@ -43,6 +43,12 @@ class Faults:
             self._place[self._rows[rows]] = rows
             self._causes.append(InputError(cause) if isinstance(cause, str) else cause)
 
+    def add_from_parts(self, parts: "Faults", owners: Indices) -> None:
+        """Give each row the fault of the first of its parts that has one. `owners` has the row of each part."""
+        if (faulty := np.flatnonzero(~parts.sound)).size:
+            rows, first = np.unique(owners[faulty], return_index=True)
+            self.add(rows, lambda row: parts.error(int(faulty[first[rows.searchsorted(row)]])))
+
     @contextmanager
     def catching(self, where: Mask | Indices | None = None) -> Iterator[None]:
         """An error of ours in the block becomes the fault of these rows, or of all."""

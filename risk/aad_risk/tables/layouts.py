@@ -69,6 +69,7 @@ TRADES = Layout(
         "longshort": "ls",
         "buysell": "bs",
         "counterparty": "| cpty cp counterpartyname nettingset",
+        **TERMS,
         "roll": "rollconvention",
         "trade_date": "dealdate tradedon executiondate",
         "status": "tradestatus dealstatus | state",

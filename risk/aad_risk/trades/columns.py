@@ -9,6 +9,8 @@ import numpy as np
 
 from aad_kernels.arrays import Indices, Vector
 from aad_models.errors import AadError
+from aad_models.rates.swap import Swap
+from aad_risk.dates.amortisation import Steps
 from aad_risk.dates.days import Tenor, as_date, day_number, too_long
 from aad_risk.support.arrow import Mask
 from aad_risk.support.coded import Coded
@@ -18,6 +20,48 @@ from aad_risk.support.text import MOST_NAMED, some_of
 from aad_risk.tables.cells import Cells
 
 DayOrTenor: TypeAlias = date | Tenor | None
+
+# The number of a term whose cell is empty.
+UNSTATED = -1
+SETTLEMENTS = ("physical", "cash", "cash_par_yield")
+
+
+@dataclass(frozen=True, eq=False)
+class StatedTerms:
+    """Where trades differ from their curves' conventions.
+
+    Frequencies and stubs are as in `aad_risk.dates.schedules`; day counts and settlements are places in their lists.
+    A fee is paid on its `fee_day` or, where that is 0, at spot from the day `fee_traded`.
+    """
+
+    spread: Vector
+    fixed_frequency: Indices
+    floating_frequency: Indices
+    fixed_day_count: Indices
+    floating_day_count: Indices
+    payment_lag: Indices
+    stub: Indices
+    amortisation: Steps
+    fee: Vector
+    fee_day: Indices
+    fee_traded: Indices
+    expiry: Coded[DayOrTenor]
+    settlement: Indices
+
+    def take(self, rows: Indices) -> "StatedTerms":
+        """Those of some rows."""
+        return StatedTerms(**{name: column.take(rows) for name, column in vars(self).items()})
+
+    def given(self, implied: Mapping[str, int]) -> dict[str, Mask]:
+        """The rows that state each term but the fee, as something else than any value that is `implied` for it."""
+        coded = "fixed_frequency", "floating_frequency", "fixed_day_count", "floating_day_count", "payment_lag"
+        columns = {name: vars(self)[name] for name in (*coded, "stub", "settlement")}
+        return {
+            "spread": self.spread != 0.0,
+            **{name: (own != UNSTATED) & (own != implied.get(name, UNSTATED)) for name, own in columns.items()},
+            "amortisation": np.diff(self.amortisation.offsets) > 0,
+            "expiry": self.expiry.mask(lambda expiry: expiry is not None),
+        }
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +88,7 @@ class Trades:
     unitless: Mask
     short: Mask
     roll: Indices
+    terms: StatedTerms
     counterparty: Coded[str]
     currency: Coded[str]
     own: Mapping[str, Cells]
@@ -120,8 +165,9 @@ class Trade(NamedTuple):
 
 
 class Position(NamedTuple):
-    """A `trade` and its `product`, which is None once nothing is left of it."""
+    """A `trade` and its `product`, which is None once nothing is left of it; and any `fee` still to be paid."""
 
     trade: Trade
     product: object
     note: str = ""
+    fee: Swap | None = None

@@ -1,5 +1,6 @@
 """What a kind of trade must say of itself."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping, Sequence
 from typing import ClassVar, NamedTuple
@@ -8,15 +9,19 @@ import numpy as np
 
 from aad_calibration.fit import Fit
 from aad_kernels.arrays import Indices, Vector
+from aad_models.errors import warn
 from aad_models.parameters import Parametric
 from aad_models.valuation import Method
-from aad_risk.dates.days import day_number
+from aad_risk.dates.days import day_number, model_times
 from aad_risk.market.fixings import Fixings
 from aad_risk.market.graph import Fits, Node
 from aad_risk.market.market import Market
 from aad_risk.support.arrow import Mask
 from aad_risk.support.faults import Faults
+from aad_risk.trades.cashflows import Cashflows
 from aad_risk.trades.columns import Trades
+from aad_risk.trades.fees import Fees
+from aad_risk.trades.understood import Shown, day_text, spelt
 
 MATURED = "matured on {}"
 FLAT_SMILE = "Every strike takes the at-the-money volatility."
@@ -35,6 +40,9 @@ class TradeKind(ABC):
     name, spellings: what reports call it, and the other words for it in a file.
     sides: its two sides, each with its other spellings. The first has the `sign` 1.
     columns: the fields that it reads beyond the common ones, with their other headings. They arrive in `trades.own`.
+    takes: the terms that it honours. Every kind takes a fee.
+    passes_over: terms that say nothing of such a trade, and get a warning. Any other that is stated is refused,
+        unless it has the value that is `implied` for every such trade.
     is_option: whether long and short are something else than its side.
     usual_rates: rates that it has whatever the market, which help to tell the unit of bare numbers.
     ending: the note on a trade that is over, with a place for the day.
@@ -47,6 +55,9 @@ class TradeKind(ABC):
     spellings: ClassVar[str] = ""
     sides: ClassVar[Mapping[str, str]]
     columns: ClassVar[Mapping[str, str]] = {}
+    takes: ClassVar[frozenset[str]] = frozenset()
+    passes_over: ClassVar[frozenset[str]] = frozenset({"expiry", "settlement"})
+    implied: ClassVar[Mapping[str, int]] = {}
     is_option: ClassVar[bool] = False
     usual_rates: ClassVar[tuple[float, ...]] = ()
     ending: ClassVar[str] = MATURED
@@ -73,7 +84,31 @@ class TradeKind(ABC):
         self.sign = np.where(trades.side.mask(first_side.__eq__), 1.0, -1.0)
         self.holding = np.where(trades.short, -1.0, 1.0)
         self.ended: Indices = np.zeros(len(trades), np.int64)
+        # A day for each trade that has an expiry of its own.
+        self.expiry: Indices = np.zeros(len(trades), np.int64)
+        # Flows up to this day are gone.
+        self.paid_after = self.today
+        self._check_terms()
         self.settle()
+        self.fee_day = trades.terms.fee_day.copy()
+        if (undated := np.flatnonzero(trades.terms.fee_traded)).size:
+            self.fee_day[undated] = self.spot(trades.terms.fee_traded[undated])
+
+    def _check_terms(self) -> None:
+        for term, given in self.trades.terms.given(self.implied).items():
+            if term in self.takes or not given.any():
+                continue
+            if term in self.passes_over:
+                warn(f"the {term} is not read for a {self.name}: {self.trades.named(np.flatnonzero(given))}")
+            else:
+                other = "other " * (term in self.implied)
+                self.faults.add(given, f"a {self.name} takes no {other}{term}; clear that cell")
+
+    def spot(self, traded: Indices) -> Indices:
+        """When the fees of trades that were made on these days are paid."""
+        instruments = self.market.instruments
+        convention = instruments.conventions[instruments.discounting(self.curve)]
+        return convention.days.shift(traded, convention.spot_lag)
 
     @abstractmethod
     def settle(self) -> None:
@@ -109,9 +144,62 @@ class TradeKind(ABC):
         """The rates at which these live trades are at the money; NaN for a kind that has none."""
         return np.full(rows.size, np.nan)
 
+    def fees(self, rows: Indices) -> Fees | None:
+        """Those that are still to be paid; None if there are none."""
+        days = self.fee_day[rows]
+        amounts = np.where(days > self.today, self.trades.terms.fee[rows], 0.0)
+        return Fees(amounts, model_times(self.today, days)) if amounts.any() else None
+
+    def cashflows(self, rows: Indices, market: Market) -> Iterator[Cashflows]:
+        """The flows of these live trades that are paid after the day `paid_after`, but for their fees."""
+        return iter(())
+
+    def cash_paid(self, since: int) -> Vector:
+        """What each trade has received after the day `since` and up to today; NaN where a fixing is missing."""
+        cash = np.where((self.fee_day > since) & (self.fee_day <= self.today), self.trades.terms.fee, 0.0)
+        rows = np.flatnonzero(self.faults.sound & ((self.ended == 0) | (self.ended > since)))
+        if rows.size and not self.is_option:
+            cash[rows] += self.coupons_paid(rows, since)
+        return cash
+
+    def coupons_paid(self, rows: Indices, since: int) -> Vector:
+        """The same for some trades that were live then, without their fees."""
+        earlier = copy.copy(self)
+        earlier.paid_after = since
+        earlier.faults = Faults(len(self.trades))
+        cash = np.zeros(len(self.trades))
+        for flows in earlier.cashflows(rows, self.market):
+            cash += np.bincount(flows.row, flows.amount * (flows.payment <= self.today), cash.size)
+        return np.where(earlier.faults.sound, cash, np.nan)[rows]
+
+    def understood(self) -> dict[str, Shown]:
+        """The terms that apply to each trade, whether it states them or not."""
+        trades = self.trades
+        size = len(trades)
+        return {
+            "curve": spelt(0, size, lambda _: self.curve),
+            "side": trades.side,
+            "position": spelt(trades.short.astype(np.int64), size, ("long", "short").__getitem__),
+            "notional": trades.notional,
+            "start": spelt(self.start, size, day_text),
+            "end": spelt(self.end, size, day_text),
+            "fee": np.where(trades.terms.fee != 0.0, trades.terms.fee, np.nan),
+            "fee_date": spelt(self.fee_day, size, day_text),
+            "expiry": spelt(self.expiry, size, day_text),
+        }
+
+    def unsimulated(self, row: int) -> str:
+        """Why `aad cva` cannot take this trade of a kind that is `simulated`; empty if it can."""
+        return ""
+
     def passes_exercise(self, day: int) -> Mask:
         """The trades that may be exercised before `day`, and that go on if they are not."""
         return np.zeros(len(self.trades), bool)
+
+    @classmethod
+    def fitted(cls, market: Market, needs: tuple[Node[Parametric], ...]) -> Fits:
+        """The fits that its products need."""
+        return market.fits(needs)
 
     @classmethod
     def model(

@@ -8,7 +8,6 @@ import numpy as np
 from aad_kernels.arrays import Indices, Vector
 from aad_models.errors import InputError, warn
 from aad_risk.dates.days import day_number
-from aad_risk.dates.schedules import MONTH_END, NO_ROLL
 from aad_risk.support.arrow import Mask
 from aad_risk.support.coded import Coded
 from aad_risk.support.faults import Faults
@@ -24,11 +23,11 @@ from aad_risk.trades.columns import DayOrTenor, Trades
 from aad_risk.trades.kinds import TRADE_KINDS
 from aad_risk.trades.rate_units import LARGEST_BARE_RATE, needs_unit
 from aad_risk.trades.sides import read_shorts, read_sides
+from aad_risk.trades.term_reader import read_rolls, read_terms
 
 MAX_NOTIONAL = 1e15
 # A notional below this was probably meant in millions.
 _SMALLEST_NOTIONAL = 1_000
-_ROLLS = words.vocabulary(eom="endofmonth monthend", none="standard")
 
 
 class TradeOptions(NamedTuple):
@@ -150,7 +149,6 @@ def read_trades(source: Source, options: TradeOptions) -> tuple[Trades, Faults]:
     dates = _dates(table, options.day_first, faults)
     rates, unitless = _rates(table, numbers, default_unit, faults)
     short = read_shorts(table, kinds, sides, faults)
-    rolls = table.cells("roll").parsed(lambda text: words.keyword("roll", text or "none", _ROLLS), faults, "none")
     currency = table.heading("notional").currency
     own_fields = [field for kind in TRADE_KINDS.values() for field in kind.columns]
     own_fields += ["group"] * ("group" in table.columns)
@@ -168,7 +166,8 @@ def read_trades(source: Source, options: TradeOptions) -> tuple[Trades, Faults]:
         rate=rates,
         unitless=unitless,
         short=short,
-        roll=rolls.integers(lambda roll: MONTH_END if roll == "eom" else NO_ROLL),
+        roll=read_rolls(table, faults),
+        terms=read_terms(table, notionals, numbers, options.day_first, faults),
         counterparty=table.cells("counterparty").coded,
         currency=table.cells("currency").coded.map(lambda text: text.upper() or currency),
         own={field: table.cells(field) for field in own_fields},

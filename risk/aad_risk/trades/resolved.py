@@ -2,15 +2,18 @@
 
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from aad_kernels.arrays import Indices
-from aad_models.errors import warn
+from aad_kernels.arrays import Indices, Vector
+from aad_models.curves import curves_of
+from aad_models.errors import AadError, warn
 from aad_models.parameters import Parametric
+from aad_models.rates.swap import Swap
 from aad_risk.dates.days import as_date, model_times
 from aad_risk.dates.schedules import MONTH_END
 from aad_risk.market.fixings import Fixings
@@ -20,10 +23,13 @@ from aad_risk.support.coded import Coded, grouped
 from aad_risk.support.faults import Faults
 from aad_risk.support.memory import check_room
 from aad_risk.support.problems import MOST_SHOWN, Problem, refuse
+from aad_risk.trades.cashflows import Cashflows
 from aad_risk.trades.columns import Position, Trade, Trades, dates_of
+from aad_risk.trades.fees import Fees
 from aad_risk.trades.kind import TradeKind
 from aad_risk.trades.kinds import TRADE_KINDS
 from aad_risk.trades.rate_units import settle_rates
+from aad_risk.trades.understood import Shown, gathered
 
 # A trade may outlast its curve's quotes by a week, in years, with no warning.
 _GRACE = 0.02
@@ -32,7 +38,10 @@ _BYTES_A_YEAR = 130
 
 
 class Batch(NamedTuple):
-    """The `product` that holds some `rows` of a book, and all that a worker needs to value it."""
+    """The `product` that holds some `rows` of a book, and all that a worker needs to value it.
+
+    Any `fees` are added to its values. The product of trades that are over but for their fees is those `Fees`.
+    """
 
     rows: Indices
     product: object
@@ -40,6 +49,7 @@ class Batch(NamedTuple):
     curve: str
     currency: str
     needs: tuple[Node[Parametric], ...]
+    fees: Fees | None = None
 
 
 class Group(NamedTuple):
@@ -50,7 +60,26 @@ class Group(NamedTuple):
 
     def batch(self, own_rows: Indices, product: object) -> Batch:
         kind = self.kind
-        return Batch(self.rows[own_rows], product, type(kind), kind.curve, kind.currency, kind.needs)
+        return Batch(
+            self.rows[own_rows], product, type(kind), kind.curve, kind.currency, kind.needs, kind.fees(own_rows)
+        )
+
+    def fees_alone(self) -> list[Batch]:
+        """The trades that are over, and whose fees are still to come, as a deferred premium may be."""
+        kind = self.kind
+        rows = np.flatnonzero(kind.faults.sound & (kind.ended > 0) & (kind.fee_day > kind.today))
+        fees = kind.fees(rows)
+        return [Batch(self.rows[rows], fees, type(kind), kind.curve, kind.currency, kind.needs[:1])] if fees else []
+
+    def cashflows(self, market: Market) -> Iterator[Cashflows]:
+        """The flows that are still to come, with the kind's own rows."""
+        kind = self.kind
+        if (live := kind.live).size:
+            yield from kind.cashflows(live, market)
+        rows = np.flatnonzero(kind.faults.sound & (kind.fee_day > kind.today))
+        if fees := kind.fees(rows):
+            discounts = curves_of(market.fit(kind.needs[0]).model).discounting.discount(fees.time)
+            yield Cashflows.single(rows, "fee", kind.fee_day[rows], fees.amount, discounts)
 
 
 def problems_of(trades: Trades, faults: Faults, most: int | None = None) -> tuple[list[Problem], int]:
@@ -89,6 +118,7 @@ class Resolved:
         places = np.where(sound, np.cumsum(sound) - 1, -1)
         self.groups = [Group(kind, places[rows]) for kind, rows in groups]
         self.batches = [group.batch(*each) for group, own in zip(self.groups, products, strict=True) for each in own]
+        self.batches += [batch for group in self.groups for batch in group.fees_alone()]
         self._group = self._gathered([np.full(len(group.rows), i) for i, group in enumerate(self.groups)])
         self.currency = Coded(self._group, [kind.currency for kind, _ in self.groups]).merged()
         self.rate = self._gathered([kind.rate for kind, _ in self.groups])
@@ -135,6 +165,33 @@ class Resolved:
         pairs = (divmod(key, len(self.groups)) for key in keys.tolist())
         return Coded(codes, ["", *(self.groups[group].kind.ending.format(as_date(day)) for day, group in pairs)])
 
+    @cached_property
+    def understood(self) -> dict[str, Shown]:
+        """Each trade's terms, whether it states them or not. One that does not apply is empty, or NaN."""
+        return gathered(len(self), [(rows, kind.understood()) for kind, rows in self.groups])
+
+    def cashflows(self, market: Market) -> Cashflows:
+        """Every flow that is still to come, projected and discounted on `market`.
+
+        Trades whose curves cannot be fitted have none; valuing them tells why.
+        """
+        parts = []
+        for group in self.groups:
+            with suppress(AadError):
+                parts += [flows._replace(row=group.rows[flows.row]) for flows in group.cashflows(market)]
+        return Cashflows.joined(parts)
+
+    def cash_paid(self, since: int) -> Vector:
+        """What each trade has received after the day `since` and up to the market date; NaN for want of a fixing."""
+        return self._gathered([kind.cash_paid(since) for kind, _ in self.groups])
+
+    def unsimulated(self, row: int) -> str:
+        """Why `aad cva` cannot take a trade; empty if it can."""
+        kind, rows = self.groups[int(self._group[row])]
+        if not kind.simulated:
+            return f"a {kind.name} cannot be simulated; a netting set takes swaps, swaptions and Bermudans"
+        return kind.unsimulated(int(np.flatnonzero(rows == row)[0]))
+
     def passing_exercise(self, day: int) -> np.ndarray:
         """The trades that may be exercised before `day`, and that go on if they are not."""
         return self._gathered([kind.passes_exercise(day) for kind, _ in self.groups])
@@ -149,6 +206,7 @@ class Resolved:
             start=dates_of(self._gathered([kind.start for kind in kinds])),
             end=dates_of(self._gathered([kind.end for kind in kinds])),
             roll=self._gathered([kind.roll for kind in kinds]),
+            terms=replace(self.trades.terms, expiry=dates_of(self._gathered([kind.expiry for kind in kinds]))),
             rate=self.rate,
             unitless=np.zeros(len(self), bool),
             currency=self.currency,
@@ -157,10 +215,16 @@ class Resolved:
     def positions(self) -> list[Position]:
         """An object for each trade, for the work that goes trade by trade."""
         products: dict[int, object] = {}
+        fees: dict[int, Swap] = {}
         for kind, rows in self.groups:
+            due = np.flatnonzero(kind.faults.sound & (kind.fee_day > kind.today))
+            if own := kind.fees(due):
+                fees.update(zip(rows[due].tolist(), map(Swap.fee, *own), strict=True))
             if (live := kind.live).size:
                 products.update(zip(rows[live].tolist(), kind.contracts(live), strict=True))
-        return [Position(self._trade(row), products.get(row), self.notes[row]) for row in range(len(self))]
+        return [
+            Position(self._trade(row), products.get(row), self.notes[row], fees.get(row)) for row in range(len(self))
+        ]
 
     def _trade(self, row: int) -> Trade:
         trades = self.settled

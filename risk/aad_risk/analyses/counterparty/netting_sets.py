@@ -8,7 +8,7 @@ from aad_calibration.g2 import calibrate_g2
 from aad_calibration.swaptions import SwaptionQuotes
 from aad_models.curves import CurveSet
 from aad_models.cva.cva import Cva
-from aad_models.cva.dates import exposure_dates
+from aad_models.cva.dates import exposure_dates, underlying
 from aad_models.cva.misfit import warn_of_misfit
 from aad_models.cva.model import RatesAndCredit
 from aad_models.errors import InputError
@@ -23,7 +23,6 @@ from aad_risk.market.market import Market
 from aad_risk.support.problems import Problems
 from aad_risk.support.text import some_of
 from aad_risk.trades.columns import Position
-from aad_risk.trades.kinds import TRADE_KINDS
 
 
 class NettingSet(NamedTuple):
@@ -35,7 +34,17 @@ class NettingSet(NamedTuple):
 
     @property
     def live(self) -> list[Position]:
-        return [position for position in self.positions if position.product is not None]
+        return [position for position in self.positions if position.product is not None or position.fee is not None]
+
+    @property
+    def parts(self) -> list[tuple[str, Swap | Swaption | Bermudan]]:
+        """What is simulated, each with its trade's id. A fee stands beside its trade, and a straddle is two options."""
+        parts: list[tuple[str, Swap | Swaption | Bermudan]] = []
+        for position in self.live:
+            product = cast(Swap | Swaption | Bermudan | None, position.product)
+            own = product.sides() if isinstance(product, Swaption) else [product]
+            parts += [(position.trade.id, part) for part in (*own, position.fee) if part is not None]
+        return parts
 
 
 def netting_sets(book: Book, settings: Settings) -> list[NettingSet]:
@@ -43,13 +52,11 @@ def netting_sets(book: Book, settings: Settings) -> list[NettingSet]:
     problems = Problems(book.problems)
     members = defaultdict(list)
     instruments = book.market.instruments
-    for position in book.positions:
+    for row, position in enumerate(book.positions):
         trade = position.trade
         with problems.at(trade.source, trade.id):
-            if not TRADE_KINDS[trade.type].simulated:
-                raise InputError(
-                    f"a {trade.type} cannot be simulated; a netting set takes swaps, swaptions and Bermudans"
-                )
+            if reason := book.resolved.unsimulated(row):
+                raise InputError(reason)
             if not trade.counterparty:
                 raise InputError("it has no counterparty, so it belongs to no netting set")
             members[trade.counterparty.casefold()].append(position)
@@ -94,20 +101,22 @@ def adjustment(
     market: Market, netting_set: NettingSet, rates: Fit[G2], settings: Settings, correlation: float
 ) -> tuple[Fit[RatesAndCredit], Cva]:
     """The model and the product for a netting set that has live trades."""
-    live = netting_set.live
+    ids, products = zip(*netting_set.parts, strict=True)
     credit = market.credit(netting_set.name)
     discounting = rates.model.curve.discounting
-    names = sorted({position.trade.curve for position in live} - {discounting.name})
+    swaps = [underlying(product) for product in products]
+    indices = {swap.curve or discounting.name for swap in swaps}
+    indices |= {name for swap in swaps for stub in swap.stubs for name in (stub.shorter, stub.longer)}
+    names = sorted(indices - {discounting.name})
     curves = CurveSet(discounting, tuple(market.curves(name).model.projection(name) for name in names))
     own = G2(curves, rates.model.reversions, rates.model.vols, rates.model.correlation)
     model = RatesAndCredit(own, credit.model, settings.intensity(netting_set.name, credit.model.hazard), correlation)
-    products = tuple(cast(Swap | Swaption | Bermudan, position.product) for position in live)
     collateral = settings.collateral(netting_set.name)
     product = Cva(
         products,
         exposure_dates(products, settings.dates_per_year, collateral),
         collateral=collateral,
-        ids=[position.trade.id for position in live],
+        ids=ids,
         integration="trapezoid",
     )
     if settings.rates(discounting) is None:

@@ -1,6 +1,7 @@
 """The adjustment of each netting set, with its exposure, its risk and the fit behind it."""
 
 import json
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -138,7 +139,9 @@ class CvaReport(Report):
 
     def _shares(self, netting_set: NettingSet) -> list[_Share]:
         found = self.adjusted.get(netting_set.name)
-        shares = dict(zip((p.trade.id for p in netting_set.live), found.exposure.shares if found else (), strict=True))
+        shares: dict[str, float] = defaultdict(float)
+        for (name, _), share in zip(netting_set.parts, found.exposure.shares if found else (), strict=True):
+            shares[name] += share
         return [
             _Share(p.trade.id, netting_set.name, shares.get(p.trade.id, 0.0), p.note) for p in netting_set.positions
         ]

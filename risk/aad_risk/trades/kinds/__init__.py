@@ -4,9 +4,11 @@ from typing import TypeVar
 
 from aad_models.errors import InputError
 from aad_risk.trades.kind import TradeKind
+from aad_risk.trades.kinds.basis_swap import BasisSwaps
 from aad_risk.trades.kinds.bermudan import Bermudans
 from aad_risk.trades.kinds.cds import DefaultSwaps
 from aad_risk.trades.kinds.cds_option import DefaultSwapOptions
+from aad_risk.trades.kinds.fra import Fras
 from aad_risk.trades.kinds.swap import Swaps
 from aad_risk.trades.kinds.swaption import Swaptions
 
@@ -23,6 +25,8 @@ def register(kind: Kind) -> Kind:
 
 
 register(Swaps)
+register(Fras)
+register(BasisSwaps)
 register(Swaptions)
 register(Bermudans)
 register(DefaultSwaps)

@@ -9,33 +9,48 @@ import numpy as np
 from aad_calibration.fit import Fit
 from aad_calibration.step_vols import calibrate_hull_white
 from aad_calibration.swaptions import SwaptionQuotes
-from aad_kernels.arrays import Indices
+from aad_kernels.arrays import Indices, Vector
 from aad_models.parameters import Parametric
 from aad_models.pde.method import Pde
 from aad_models.rates.swaption import Bermudan, Position, Swaption, SwaptionBook
-from aad_risk.dates.schedules import Schedules, schedules
+from aad_risk.dates.days import as_date
+from aad_risk.dates.schedules import DAY_RANGE, Schedules, schedules
 from aad_risk.market.fits.rate_curve import curve_node
 from aad_risk.market.fits.vol_matrix import swaption_model, vols_node
 from aad_risk.market.graph import Fits
-from aad_risk.market.legs import SwapLegs
 from aad_risk.support.arrow import Mask
+from aad_risk.support.faults import Faults
 from aad_risk.trades.kind import FLAT_SMILE, Assumptions
-from aad_risk.trades.kinds.on_index import OnIndex
+from aad_risk.trades.kinds.on_swap import PAR_YIELD, OnSwap
 
 
-class Bermudans(OnIndex):
+class Bermudans(OnSwap):
     """Exercisable the spot lag before each fixed period that is still to start. Each has its own calibration."""
 
     name = "bermudan"
     spellings = "bermudanswaption"
-    is_option = True
-    ending = "expired on {}; if exercised, book the swap"
-    simulated = True
     batch_size = 1
+
+    def settle(self) -> None:
+        super().settle()
+        self.faults.add(
+            self.settlement == PAR_YIELD, "a bermudan takes physical or cash settlement, and not cash_par_yield"
+        )
+        entries = self._callable
+        floating = schedules(self.index.calendar, self.terms, self.style.floating_period, self.style.stub)
+        cuts = Faults(entries.start.size)
+        cuts.add(
+            ~np.isin(entries.owner * DAY_RANGE + entries.start, floating.owner * DAY_RANGE + floating.start),
+            lambda period: (
+                f"exercise into the fixed period from {as_date(entries.start[period])} would cut a floating period; "
+                "give a floating_frequency that divides the fixed_frequency"
+            ),
+        )
+        self.faults.add_from_parts(cuts, entries.owner)
 
     @cached_property
     def _periods(self) -> Schedules:
-        return schedules(self.index.calendar, self.terms, self.index.convention.fixed_months)
+        return schedules(self.index.calendar, self.terms, self.style.fixed_period, self.style.stub)
 
     @cached_property
     def _callable(self) -> Schedules:
@@ -46,8 +61,8 @@ class Bermudans(OnIndex):
         last_exercise = self.index.notice(self._periods.start[self._periods.offsets[1:] - 1])
         return np.where(last_exercise < self.today, last_exercise, 0)
 
-    def legs(self, rows: Indices) -> SwapLegs:
-        return self.index.legs(self.terms.take(rows), self._callable.start[self._callable.offsets[rows]])
+    def entered_from(self, rows: Indices) -> Indices:
+        return self._callable.start[self._callable.offsets[rows]]
 
     def contracts(self, rows: Indices) -> list[Bermudan | Swaption]:
         offsets = self._callable.offsets
@@ -65,7 +80,10 @@ class Bermudans(OnIndex):
         return self.contracts(rows)[0]
 
     def products(self, rows: Indices) -> Iterator[tuple[Indices, object]]:
-        return zip(rows[:, None], self.contracts(rows), strict=True)
+        # The legs find the faults of a trade's amortisation.
+        self.legs(rows)
+        rows = rows[self.faults.of(rows).sound]
+        return zip(rows[:, None], self.contracts(rows) if rows.size else (), strict=True)
 
     def passes_exercise(self, day: int) -> Mask:
         early = self._callable.only(self.index.notice(self._callable.start) < day)
@@ -81,6 +99,12 @@ class Bermudans(OnIndex):
         # Hull-White is normal, so if it were fitted to Black quotes at the money it would miss them at other strikes.
         quotes = SwaptionQuotes(cast(SwaptionBook, product.coterminals()), vols, own_strikes=vols.kind == "black")
         return calibrate_hull_white(fits[curve_node(curve)], quotes, assumptions.reversion), Pde()
+
+    @classmethod
+    def report_columns(cls, product: object, values: Vector, fits: Fits, curve: str) -> dict[str, Vector]:
+        """The forward rate of the longest swap that can still be entered."""
+        assert isinstance(product, Bermudan | Swaption)
+        return {"par_rate": product.swap.book.par_rates(fits.first.model)}
 
     @classmethod
     def remarks(cls, assumptions: Assumptions) -> list[str]:

@@ -1,11 +1,17 @@
 """Credit default swaps."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from aad_kernels.arrays import Indices, Vector
-from aad_models.credit.cds import Cds, CdsColumns
+from aad_models.credit.cds import Cds, CdsColumns, CdsLegs
+from aad_models.rates.swap_book import Periods
 from aad_risk.market.fits.hazard_curve import credit_node
 from aad_risk.market.graph import Fits
+from aad_risk.market.market import Market
+from aad_risk.market.standard_cds import standard_contracts
+from aad_risk.trades.cashflows import Cashflows, Coupons
 from aad_risk.trades.kinds.on_credit import OnCredit
 
 
@@ -27,10 +33,29 @@ class DefaultSwaps(OnCredit):
     def contracts(self, rows: Indices) -> list[Cds]:
         return self.product(rows).each()
 
+    def cashflows(self, rows: Indices, market: Market) -> Iterator[Cashflows]:
+        """The premiums, as they are paid if there is no default."""
+        contracts = self.product(rows)
+        # In model time a period starts and ends a day before its dates.
+        start, end = contracts.start + 1 / 365, contracts.end + 1 / 365
+        periods = Periods(contracts.offsets, start, end, contracts.payment, contracts.accrual, np.ones(end.size), start)
+        coupons = Coupons(rows, -contracts.position, market.credit(self.curve).model.curve, self.today, contingent=True)
+        yield coupons.fixed("premium", periods, contracts.rate)
+
+    def coupons_paid(self, rows: Indices, since: int) -> Vector:
+        """The premiums that the contracts held on the day `since` and hold no longer."""
+        starts = np.where(self.start[rows] > since, self.start[rows], 0)
+        held = standard_contracts(since, starts, self.end[rows], self.rate[rows], self.sign[rows])
+        # A coupon leaves the value on the day before its period ends, and the last one when the contract does.
+        leaves = since + np.rint(365.0 * held.end)
+        paid = np.bincount(held.owner, held.accrual * (leaves <= self.today), rows.size)
+        return -(self.trades.notional * self.sign * self.holding * self.rate)[rows] * paid
+
     @classmethod
     def report_columns(cls, product: object, values: Vector, fits: Fits, curve: str) -> dict[str, Vector]:
         """The accrued premium in a value, and the rest as of cash settlement. Both have the sign of the value."""
         assert isinstance(product, CdsColumns)
         accrued = -product.position * product.rate * product.accrued
         discounts = np.exp(fits[credit_node(curve)].model.curve.discounting.log_discount(product.settlement))
-        return {"accrued": accrued, "upfront": values / discounts - accrued}
+        par_rates = np.asarray(CdsLegs(fits[credit_node(curve)].model, product).par_rate)
+        return {"par_rate": par_rates, "accrued": accrued, "upfront": values / discounts - accrued}

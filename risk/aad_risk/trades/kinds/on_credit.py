@@ -8,7 +8,7 @@ import numpy as np
 
 from aad_kernels.arrays import Indices, Vector
 from aad_models.credit.cds import CdsColumns, CdsLegs
-from aad_risk.dates.days import add_months, as_date
+from aad_risk.dates.days import DAY_COUNTS, add_months, as_date
 from aad_risk.market.fits.hazard_curve import credit_node
 from aad_risk.market.standard_cds import maturities, odd_tenor, standard_contracts
 from aad_risk.trades.columns import Spans
@@ -20,6 +20,12 @@ class OnCredit(TradeKind):
 
     sides: ClassVar[Mapping[str, str]] = {"buy": "buyer buyprotection b", "sell": "seller sellprotection s"}
     usual_rates = (0.01, 0.05)
+    passes_over = TradeKind.passes_over | {"spread", "floating_frequency", "floating_day_count", "stub"}
+    implied: ClassVar[Mapping[str, int]] = {
+        "fixed_frequency": 3,
+        "fixed_day_count": DAY_COUNTS.index("ACT/360"),
+        "payment_lag": 0,
+    }
 
     def settle(self) -> None:
         instruments = self.market.instruments

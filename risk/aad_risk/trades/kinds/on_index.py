@@ -1,114 +1,224 @@
-"""What the trades on a rate curve share: their index, and the dates of their swaps."""
+"""What the trades on a rate curve share: their index, and the dates and terms of their swaps."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import ClassVar
 
 import numpy as np
 
+from aad_calibration.fit import Fit
 from aad_kernels.arrays import Indices, Vector
+from aad_models.curves import Curves, CurveSet
 from aad_models.errors import InputError, warn
+from aad_models.parameters import Parametric
 from aad_models.rates.swap import Swap
 from aad_models.rates.swap_book import SwapColumns
-from aad_risk.dates.days import MONTH_OF, add_months, as_date, in_month
-from aad_risk.dates.schedules import MONTH_END, Terms, has_short_stub, tenor_terms
+from aad_risk.dates.days import DAY_COUNTS
+from aad_risk.dates.schedules import ONE_PERIOD, STUBS, Setting, has_short_stub, schedules
+from aad_risk.dates.styles import Style, setting_of
 from aad_risk.market.fits.rate_curve import curve_node
 from aad_risk.market.fits.vol_matrix import vols_node
-from aad_risk.market.legs import SwapLegs, ends_too_soon
+from aad_risk.market.graph import Fits, Node
+from aad_risk.market.legs import RateIndex, SwapLegs
+from aad_risk.market.market import Market
+from aad_risk.market.neighbours import Neighbours
+from aad_risk.support.notes import note
 from aad_risk.tables.words import curve_named
-from aad_risk.trades.columns import Spans
+from aad_risk.trades.cashflows import Cashflows, Coupons
+from aad_risk.trades.columns import UNSTATED
 from aad_risk.trades.kind import TradeKind
+from aad_risk.trades.swap_dates import swap_starts, swap_terms
+from aad_risk.trades.swap_objects import swap_objects
+from aad_risk.trades.understood import Shown, day_text, period_text, roll_text, spelt, steps_text
 
 _SHORTEST_STUB = 7
 
 
+def stated_or(stated: Indices, usual: Setting) -> Setting:
+    """A setting, where the trades state one, and else the `usual` one."""
+    unstated = stated == UNSTATED
+    return usual if unstated.all() else np.where(unstated, usual, stated)
+
+
 class OnIndex(TradeKind):
-    """Trades that are, or that deliver, a fixed rate against a curve's index."""
+    """Trades that are, or that deliver, a fixed rate against a curve's index.
+
+    interpolates_stubs: whether an odd period of a term index takes its rate from its two neighbours.
+    """
 
     sides: ClassVar[Mapping[str, str]] = {
         "pay": "payer payfixed p",
         "receive": "receiver rec receivefixed recfixed r rcv",
     }
+    takes: ClassVar[frozenset[str]] = frozenset(
+        {"spread", "payment_lag", "stub", "amortisation"}
+        | {"fixed_frequency", "floating_frequency", "fixed_day_count", "floating_day_count"}
+    )
+    interpolates_stubs: ClassVar[bool] = True
 
     def settle(self) -> None:
-        instruments = self.market.instruments
-        self.curve = curve = curve_named(self.curve, instruments.conventions) or self.curve
-        instruments.discounting(curve)
-        if curve not in instruments.conventions:
-            raise InputError(f"a {self.name} needs a rate curve, but {curve} is a credit")
-        self.index = instruments.index(curve, self.fixings)
+        self.choose_index()
         self.currency = currency = self.index.convention.currency
-        self.needs = (curve_node(curve), vols_node(curve)) if self.is_option else (curve_node(curve),)
         stated = self.trades.currency
         self.faults.add(
             stated.mask(lambda text: text not in ("", currency)),
-            lambda row: f"its currency is {stated[row]}, but {curve} is in {currency}",
+            lambda row: f"its currency is {stated[row]}, but {self.curve} is in {currency}",
         )
-        self.terms = self.index.rolled(self._terms(self._starts()))
+        self.style = self.stated_style()
+        self.terms = swap_terms(self.trades, self.index.calendar, self.starts(), self.style, self.faults)
         self.start, self.end, self.roll = self.terms
         self.ended = self.last_days()
         if self.is_option and (live := self.live).size:
             with self.faults.catching(live):
-                instruments.fitter(vols_node(curve))
+                self.market.instruments.fitter(vols_node(self.curve))
         self._warn_of_short_stubs()
+        self._neighbours: dict[str, Neighbours] = {}
+        for index, period in self.floating_legs():
+            if not index.convention.overnight:
+                self._check_frequencies(index, period)
+                if self.interpolates_stubs and not index.convention.period_days:
+                    self._find_neighbours(index, period)
 
-    def _starts(self) -> Indices:
-        """A tenor runs from spot, or for an option is the time to its expiry."""
-        calendar = self.index.calendar
-        lag = self.index.convention.spot_lag
-        given = Spans(self.trades.start)
-        spot = calendar.shift(self.traded, lag)
-        if not given.is_tenor.any():
-            forward = spot
-        elif self.is_option:
-            months, days = given.lengths(self.traded, self.faults)
-            forward = calendar.shift(calendar.adjust(add_months(self.traded, months) + days), lag)
-        else:
-            forward = calendar.adjust(tenor_terms(calendar, spot, *given.lengths(spot, self.faults)).end)
-        return np.where(given.is_tenor, forward, np.where(given.day > 0, given.day, spot))
+    def choose_index(self) -> None:
+        """Set the `curve`'s proper name, the `index` whose calendar dates the trades, and the fits that they need."""
+        instruments = self.market.instruments
+        self.curve = curve = curve_named(self.curve, instruments.conventions) or self.curve
+        instruments.discounting(curve)
+        if curve not in instruments.conventions:
+            raise InputError(
+                f"a {self.name} needs one rate curve, but {curve} is a {'pair' if '/' in curve else 'credit'}"
+            )
+        self.index = instruments.index(curve, self.fixings)
+        self.needs = (curve_node(curve), vols_node(curve)) if self.is_option else (curve_node(curve),)
 
-    def _terms(self, start: Indices) -> Terms:
-        calendar = self.index.calendar
-        given = Spans(self.trades.end)
-        end = given.day
-        roll = self.trades.roll
-        if given.is_tenor.any():
-            counted = tenor_terms(calendar, start, *given.lengths(start, self.faults))
-            end = np.where(given.is_tenor, counted.end, end)
-            roll = np.where(roll > 0, roll, counted.roll)
-        month_ends = roll == MONTH_END
-        self.faults.add(
-            month_ends & ~calendar.ends_month(end),
-            lambda row: f"roll=eom needs an end on a month's last business day, but it ends on {as_date(end[row])}",
+    def usual_style(self) -> Style:
+        """That of a trade which states no term."""
+        return self.index.style
+
+    def stated_style(self) -> Style:
+        """The usual style, changed by what each trade states."""
+        usual = self.usual_style()
+        stated = self.trades.terms
+        return Style(
+            stated_or(stated.fixed_frequency, usual.fixed_period),
+            stated_or(stated.floating_frequency, usual.floating_period),
+            stated_or(stated.fixed_day_count, usual.fixed_day_count),
+            stated_or(stated.floating_day_count, usual.floating_day_count),
+            stated_or(stated.payment_lag, usual.payment_lag),
+            stated_or(stated.stub, usual.stub),
+            stated.amortisation if stated.amortisation.day.size else None,
         )
-        terms = Terms(start, np.where(month_ends, in_month(MONTH_OF[end], MONTH_END), end), roll)
-        empty = calendar.adjust(terms.end) <= calendar.adjust(start)
-        self.faults.add(empty, lambda row: ends_too_soon(terms, row))
-        # A trade that has a fault still goes through the steps that follow, so it gets some length.
-        return terms._replace(end=np.where(empty, start + 30, terms.end))
+
+    def starts(self) -> Indices:
+        """Each swap's first day."""
+        return swap_starts(self.trades.start, self.traded, self.index, self.is_option, self.faults)
+
+    def floating_legs(self) -> list[tuple[RateIndex, Setting]]:
+        """The index and the period of each floating leg."""
+        return [(self.index, self.style.floating_period)]
+
+    def spot(self, traded: Indices) -> Indices:
+        return self.index.calendar.shift(traded, self.index.convention.spot_lag)
 
     def _warn_of_short_stubs(self) -> None:
-        convention = self.index.convention
         live = self.live
         terms = self.terms.take(live)
-        lengths = {convention.fixed_months, convention.floating_months}
-        short = np.any([has_short_stub(self.index.calendar, terms, n, _SHORTEST_STUB) for n in lengths], axis=0)
-        if short.any():
+        style = self.style.take(live)
+        short = has_short_stub(self.index.calendar, terms, style.fixed_period, style.stub, _SHORTEST_STUB)
+        if not np.array_equal(style.fixed_period, style.floating_period):
+            short |= has_short_stub(self.index.calendar, terms, style.floating_period, style.stub, _SHORTEST_STUB)
+        at_back = np.broadcast_to(style.stub, live.shape) >= STUBS.index("short_back")
+        for which, counted, rows in (("first", "back from the end", ~at_back), ("last", "from the start", at_back)):
+            if (short & rows).any():
+                warn(
+                    f"a {which} period of under {_SHORTEST_STUB} days, counted {counted}, suggests a wrong start or "
+                    f"end: {self.trades.named(live[short & rows])}"
+                )
+
+    def _check_frequencies(self, index: RateIndex, period: Setting) -> None:
+        """A term index that pays at another frequency than its own could compound, average or fix once."""
+        own = index.style.floating_period
+        live = self.live
+        periods = np.broadcast_to(setting_of(period, live), live.shape)
+        # One period of up to a year is a stub.
+        is_long = (periods == ONE_PERIOD) & (self.end[live] - self.start[live] > 366 + _SHORTEST_STUB)
+        has_fixed = index.fixing(self.index.calendar.adjust(self.start[live])) < self.today
+        self.faults.add(
+            live[is_long & has_fixed],
+            f"its one floating period has started, and compounding the fixings of {index.curve} is not supported",
+        )
+        if (odd := (is_long & ~has_fixed) | ((periods != own) & (periods != ONE_PERIOD))).any():
             warn(
-                f"a first period of under {_SHORTEST_STUB} days, counted back from the end, suggests a wrong start or "
-                f"end: {self.trades.named(live[short])}"
+                f"the floating_frequency is not the {period_text(int(own))} of {index.curve}, so each coupon is "
+                f"projected over its own period, and once fixed takes one fixing: {self.trades.named(live[odd])}"
             )
+
+    def _find_neighbours(self, index: RateIndex, period: Setting) -> None:
+        """Add the curves that stubs need, and say what is done with each stub."""
+        instruments = self.market.instruments
+        neighbours = Neighbours(index.curve, instruments.conventions, instruments.curves, self.fixings, self.today)
+        live = self.live
+        style = self.style.take(live)
+        period = setting_of(period, live)
+        days = schedules(self.index.calendar, self.terms.take(live), period, style.stub)
+        days = days.only(self.index.payment(days.end, days.each(style.payment_lag)) > self.today)
+        odd = neighbours.odd_periods(days, self.roll[live], period, index.convention.fixing_days)
+        self._neighbours[index.curve] = neighbours
+        names = (name for stubs in odd.projected for name in (stubs.shorter, stubs.longer))
+        self.needs = tuple(dict.fromkeys([*self.needs, *map(curve_node, names)]))
+        interpolated = np.concatenate([odd.fixed, *(stubs.period for stubs in odd.projected)])
+        for places, what in (
+            (interpolated, "is interpolated between the two indices nearest to its length"),
+            (odd.alone, "takes that index alone, for want of the curves or the fixings on both sides of its length"),
+        ):
+            if places.size:
+                note(f"A stub on {index.curve} {what}: {self.trades.named(live[np.unique(days.owner[places])])}.")
+
+    def neighbours(self, index: RateIndex) -> Neighbours | None:
+        """What interpolates the stubs of an index, if anything does."""
+        return self._neighbours.get(index.curve)
 
     def last_days(self) -> Indices:
         """The day of the last payment of each trade that is over, and 0 for the others."""
-        paid = self.index.payment(self.index.calendar.adjust(self.end))
+        paid = self.index.payment(self.index.calendar.adjust(self.end), self.style.payment_lag)
         return np.where(paid <= self.today, paid, 0)
+
+    def entered_from(self, rows: Indices) -> Indices | None:
+        """The first day of the periods that these trades hold, if they may leave out some that are unpaid."""
+        return None
 
     def legs(self, rows: Indices) -> SwapLegs:
         """What is left of these trades' swaps."""
-        return self.index.legs(self.terms.take(rows), faults=self.faults.of(rows))
+        fixed, floating = self.index.legs(
+            self.terms.take(rows),
+            self.entered_from(rows),
+            self.faults.of(rows),
+            style=self.style.take(rows),
+            neighbours=self.neighbours(self.index),
+            paid_after=self.paid_after,
+        )
+        if (spreads := self.trades.terms.spread[rows]).any():
+            floating = floating._replace(spread=np.repeat(spreads, np.diff(floating.offsets)))
+        return SwapLegs(fixed, floating)
+
+    @classmethod
+    def fitted(cls, market: Market, needs: tuple[Node[Parametric], ...]) -> Fits:
+        """The first curve's fit comes with the other curves in it, so that any model that is built on it has them."""
+        first, *others = (curve_node(node.name) for node in needs if node == curve_node(node.name))
+        if not others:
+            return market.fits(needs)
+        fits = {node.name: market.fit(node) for node in (first, *others)}
+        discounting = fits[first.name].model.discounting
+        indices = tuple(fit.model.projection(name) for name, fit in fits.items() if name != discounting.name)
+        joint = Fit.of(CurveSet(discounting, indices), *fits.values())
+        return Fits(needs, lambda node: joint if node == first else market.fit(node))
+
+    def curves_on(self, market: Market) -> Curves:
+        """Every curve that the trades need."""
+        curves = tuple(node for node in self.needs if node == curve_node(node.name))
+        return self.fitted(market, curves)[curve_node(curves[0].name)].model
 
     def par_rates(self, rows: Indices) -> Vector:
-        return self.legs(rows).unit_swaps(self.curve).par_rates(self.market.curves(self.curve).model)
+        return self.legs(rows).unit_swaps(self.curve).par_rates(self.curves_on(self.market))
 
     def positions(self, rows: Indices) -> Vector:
         """The swaps' notionals, positive for a payer. To be short of a swap is to have its other side."""
@@ -120,8 +230,38 @@ class OnIndex(TradeKind):
 
     def swaps(self, rows: Indices) -> list[Swap]:
         """The same as objects."""
-        pairs = self.legs(rows).pairs(self.index.convention.overnight)
-        return [
-            Swap(*pair, rate, side="pay" if position > 0.0 else "receive", notional=abs(position), curve=self.curve)
-            for pair, rate, position in zip(pairs, self.rate[rows].tolist(), self.positions(rows).tolist(), strict=True)
-        ]
+        return swap_objects(self.legs(rows), self.rate[rows], self.positions(rows), self.index)
+
+    def coupons(self, rows: Indices, market: Market) -> Coupons:
+        """What lists the legs that a payer receives."""
+        received = self.trades.notional[rows] * self.sign[rows] * self.holding[rows]
+        return Coupons(rows, received, self.curves_on(market), self.today, self.is_option)
+
+    def swap_flows(self, rows: Indices, market: Market) -> Iterator[Cashflows]:
+        """The flows of these trades' swaps, for a kind that is or delivers one."""
+        legs = self.legs(rows)
+        coupons = self.coupons(rows, market)
+        yield coupons.reversed().fixed("fixed", legs.fixed, self.rate[rows])
+        yield coupons.floating("floating", legs.floating, self.curve)
+
+    def understood(self) -> dict[str, Shown]:
+        size = len(self.trades)
+        style = self.style
+        stated = self.trades.terms
+        terms: dict[str, Shown] = {
+            "spread": stated.spread,
+            "fixed_frequency": spelt(style.fixed_period, size, period_text),
+            "floating_frequency": spelt(style.floating_period, size, period_text),
+            "fixed_day_count": spelt(style.fixed_day_count, size, DAY_COUNTS.__getitem__),
+            "floating_day_count": spelt(style.floating_day_count, size, DAY_COUNTS.__getitem__),
+            "payment_lag": np.zeros(size) + style.payment_lag,
+            "stub": spelt(style.stub, size, STUBS.__getitem__),
+            "amortisation": spelt(np.diff(stated.amortisation.offsets), size, steps_text),
+        }
+        return {
+            **super().understood(),
+            **{name: column for name, column in terms.items() if name in self.takes},
+            "start": spelt(self.index.calendar.adjust(self.start), size, day_text),
+            "end": spelt(self.index.calendar.adjust(self.end), size, day_text),
+            "roll": spelt(self.roll, size, roll_text),
+        }

@@ -1,8 +1,12 @@
 """Interest rate swaps."""
 
+from collections.abc import Iterator
+
 from aad_kernels.arrays import Indices
 from aad_models.rates.swap import Swap
 from aad_models.rates.swap_book import SwapColumns
+from aad_risk.market.market import Market
+from aad_risk.trades.cashflows import Cashflows
 from aad_risk.trades.kinds.on_index import OnIndex
 
 
@@ -10,7 +14,7 @@ class Swaps(OnIndex):
     """A fixed rate against the curve's index."""
 
     name = "swap"
-    spellings = "irs ois"
+    spellings = "irs ois vanilla vanillaswap interestrateswap irswap fixedfloat"
     simulated = True
 
     def product(self, rows: Indices) -> SwapColumns:
@@ -18,3 +22,6 @@ class Swaps(OnIndex):
 
     def contracts(self, rows: Indices) -> list[Swap]:
         return self.swaps(rows)
+
+    def cashflows(self, rows: Indices, market: Market) -> Iterator[Cashflows]:
+        return self.swap_flows(rows, market)

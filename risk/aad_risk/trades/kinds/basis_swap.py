@@ -1,0 +1,85 @@
+"""Basis swaps between two indices of one currency."""
+
+from collections.abc import Iterator, Mapping
+from typing import ClassVar
+
+import numpy as np
+
+from aad_kernels.arrays import Indices, Vector
+from aad_models.errors import InputError
+from aad_models.rates.basis_swap import BasisSwapColumns
+from aad_models.rates.swap_book import Periods, SwapColumns
+from aad_risk.dates.schedules import Setting
+from aad_risk.dates.styles import Style
+from aad_risk.market.fits.rate_curve import curve_node
+from aad_risk.market.legs import RateIndex
+from aad_risk.market.market import Market
+from aad_risk.trades.cashflows import Cashflows
+from aad_risk.trades.kinds.on_index import OnIndex, stated_or
+
+_QUARTERLY = 3
+
+
+class BasisSwaps(OnIndex):
+    """On `A/B`, with the spread `rate` on A's leg, and both legs on A's calendar and payment lag.
+
+    A's leg takes the place of a swap's fixed leg. So the floating terms describe both legs, and the fixed ones A's.
+    """
+
+    name = "basis_swap"
+    spellings = "basis tenorbasis floatfloat"
+    sides: ClassVar[Mapping[str, str]] = {"pay": "payer p", "receive": "receiver rec r rcv"}
+    takes = OnIndex.takes - {"spread"}
+
+    def choose_index(self) -> None:
+        instruments = self.market.instruments
+        first, second = instruments.pair_named(self.curve)
+        if instruments.discounting(first) != instruments.discounting(second):
+            raise InputError(f"a basis_swap needs two indices of one currency and one discount curve, not {self.curve}")
+        self.curve = f"{first}/{second}"
+        self.index = instruments.index(first, self.fixings)
+        self.second = instruments.index(second, self.fixings)
+        self.needs = (curve_node(first), curve_node(second))
+
+    def usual_style(self) -> Style:
+        first, second = self.index, self.second
+        periods = [
+            _QUARTERLY if index.convention.overnight else index.style.floating_period for index in (first, second)
+        ]
+        stated = self.trades.terms
+        return Style(
+            stated_or(stated.floating_frequency, periods[0]),
+            periods[1],
+            stated_or(stated.floating_day_count, first.style.floating_day_count),
+            second.style.floating_day_count,
+            first.style.payment_lag,
+        )
+
+    def floating_legs(self) -> list[tuple[RateIndex, Setting]]:
+        return [(self.index, self.style.fixed_period), (self.second, self.style.floating_period)]
+
+    def _both_legs(self, rows: Indices) -> tuple[Periods, Periods]:
+        terms = self.terms.take(rows)
+        faults = self.faults.of(rows)
+        first, second = self.index.dated_legs(terms, self.style.take(rows), None, self.paid_after, faults)
+        return (
+            self.index.floating(first, faults, self.neighbours(self.index)),
+            self.second.floating(second, faults, self.neighbours(self.second)),
+        )
+
+    def product(self, rows: Indices) -> BasisSwapColumns:
+        first, second = self._both_legs(rows)
+        terms = self.rate[rows], self.positions(rows)
+        return BasisSwapColumns(
+            SwapColumns(first, first, *terms, self.index.curve), SwapColumns(first, second, *terms, self.second.curve)
+        )
+
+    def par_rates(self, rows: Indices) -> Vector:
+        return self.product(rows).par_rates(self.curves_on(self.market))
+
+    def cashflows(self, rows: Indices, market: Market) -> Iterator[Cashflows]:
+        first, second = self._both_legs(rows)
+        coupons = self.coupons(rows, market)
+        with_spread = first._replace(spread=np.repeat(self.rate[rows], np.diff(first.offsets)))
+        yield coupons.reversed().floating("floating", with_spread, self.index.curve)
+        yield coupons.floating("second floating", second, self.second.curve)

@@ -1,0 +1,84 @@
+"""The terms of trades as they were understood, in the words of a trades file."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from aad_kernels.arrays import Indices, Vector
+from aad_risk.dates.days import as_date
+from aad_risk.dates.schedules import IMM, MONTH_END, NO_ROLL, ONE_PERIOD, Setting
+from aad_risk.support.coded import Coded
+
+Shown: TypeAlias = Coded[str] | Vector
+
+# Each column in its order, and whether it holds numbers.
+_IS_NUMERIC = {
+    "curve": False,
+    "side": False,
+    "position": False,
+    "notional": True,
+    "start": False,
+    "end": False,
+    "spread": True,
+    "fixed_frequency": False,
+    "floating_frequency": False,
+    "fixed_day_count": False,
+    "floating_day_count": False,
+    "payment_lag": True,
+    "stub": False,
+    "roll": False,
+    "amortisation": False,
+    "fee": True,
+    "fee_date": False,
+    "expiry": False,
+    "settlement": False,
+}
+
+
+def spelt(setting: Setting, size: int, text: Callable[[int], str]) -> Coded[str]:
+    """A column of `size` rows, with each distinct number spelt once."""
+    distinct, codes = np.unique(setting, return_inverse=True)
+    return Coded(np.broadcast_to(codes, size), [text(number) for number in distinct.tolist()])
+
+
+def day_text(day: int) -> str:
+    """A day's date, or nothing for 0."""
+    return str(as_date(day)) if day else ""
+
+
+def period_text(period: int) -> str:
+    """A frequency."""
+    if period == ONE_PERIOD:
+        return "term"
+    if period < 0:
+        return f"{-period}D"
+    return f"{period}M" if period % 12 else f"{period // 12}Y"
+
+
+def roll_text(roll: int) -> str:
+    """A roll."""
+    return {NO_ROLL: "", MONTH_END: "eom", IMM: "imm"}.get(roll, str(roll))
+
+
+def steps_text(count: int) -> str:
+    """How often a notional changes. The list of flows has the notionals themselves."""
+    return f"{count} step{'s' * (count > 1)}" if count else ""
+
+
+def gathered(size: int, parts: Sequence[tuple[Indices, Mapping[str, Shown]]]) -> dict[str, Shown]:
+    """The columns of a book from those of its groups, each with its rows. A row of -1 is left out."""
+    columns: dict[str, Shown] = {}
+    for name, is_numeric in _IS_NUMERIC.items():
+        numbers = np.full(size + 1, np.nan)
+        codes = np.zeros(size + 1, np.int64)
+        texts = [""]
+        for rows, own in parts:
+            column = own.get(name)
+            if isinstance(column, Coded):
+                codes[rows] = column.codes + len(texts)
+                texts += column.values
+            elif column is not None:
+                numbers[rows] = column
+        columns[name] = numbers[:-1] if is_numeric else Coded(codes[:-1], texts).merged()
+    return columns
