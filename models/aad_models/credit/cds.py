@@ -307,7 +307,8 @@ class CdsLegs:
         coupons, self.par_rate = np.empty((2, book.rate.size))
         default_legs(*self._inputs, self._at_default, accrual)
         self._risky_df = np.exp(log_df[self._on_coupons] + log_survival[self._on_coupons])
-        self._refund = book.accrued * np.exp(log_df[log_survival.size :])
+        self._settlement_df = np.exp(log_df[log_survival.size :])
+        self._refund = book.accrued * self._settlement_df
         if book.notional is not None:
             # The adjoint is taken to the logarithm of a discount factor, which a constant multiple leaves alone.
             self._risky_df *= book.notional
@@ -317,6 +318,12 @@ class CdsLegs:
         self.floating = runs.by_contract(self._loss * self._at_default)
         legs.par_rates(self.floating, self.annuity - self._refund, self.par_rate)
 
+    @property
+    def upfront(self) -> Vector:
+        """What a buyer pays at settlement, without accrued premium: (protection - rate · clean annuity) / P."""
+        clean_annuity = self.annuity - self._refund
+        return np.asarray((self.floating - self._book.rate * clean_annuity) / self._settlement_df)
+
     def reverse(
         self,
         gradient: Gradient,
@@ -324,6 +331,7 @@ class CdsLegs:
         annuity_b: Vector | float = 0.0,
         floating_b: Vector | float = 0.0,
         par_rate_b: Vector | None = None,
+        upfront_b: Vector | None = None,
     ) -> None:
         """Add each contract's adjoint into its own row."""
         credit, book, pieces = self._credit, self._book, self._pieces
@@ -332,12 +340,17 @@ class CdsLegs:
         if par_rate_b is not None:
             legs.par_rates_b(self.annuity - self._refund, self.par_rate, par_rate_b, protection_b, clean_b)
         protection_b += floating_b
+        settlement_b = np.zeros(book.rate.size)
+        if upfront_b is not None:
+            protection_b += upfront_b / self._settlement_df
+            clean_b -= upfront_b * book.rate / self._settlement_df
+            settlement_b -= upfront_b * self.upfront
         runs = self._runs
         loss_b = protection_b[runs.owner] * runs.notional
         np.subtract.at(gradient[credit.recovery_name], (runs.owner, runs.step), loss_b * self._at_default)
         log_df_b = np.zeros(pieces.discount_times.size)
         log_survival_b = np.zeros(pieces.survival_times.size)
-        log_df_b[log_survival_b.size :] = -clean_b * self._refund
+        log_df_b[log_survival_b.size :] = settlement_b - clean_b * self._refund
         coupons_b = log_survival_b[self._on_coupons]
         legs.annuities_b(book.offsets, book.accrual, clean_b + annuity_b, coupons_b)
         coupons_b *= self._risky_df

@@ -59,6 +59,7 @@ class QuoteKind(ABC):
     has_expiry, has_tenor, takes_shift: the cells that it reads.
     may_start_on_a_date, may_end_on_a_date: whether it may have a date as its expiry, and as its tenor.
     takes_code, takes_coupon: whether its expiry may be the code of a future, and whether it has a coupon.
+    is_quoted_as_rate: whether it is written as an interest rate, which in a quote sheet is as a rule in %.
     remark: what a report says of a market that has such quotes.
     formula: for a volatility, whose.
     hedge_sides: what selling and buying it as a hedge are called; None if it is not traded.
@@ -80,6 +81,7 @@ class QuoteKind(ABC):
     may_end_on_a_date: ClassVar[bool] = False
     takes_code: ClassVar[bool] = False
     takes_coupon: ClassVar[bool] = False
+    is_quoted_as_rate: ClassVar[bool] = False
     remark: ClassVar[str] = ""
     formula: ClassVar[Literal["normal", "black"] | None] = None
     hedge_sides: ClassVar[tuple[str, str] | None] = None
@@ -108,6 +110,11 @@ class QuoteKind(ABC):
         text = row.record.text("shift") or "0%"
         unit = row.units.get("shift") if row.record.text("shift") else None
         return row.numbers.rate("shift", text, unit, row.unit or row.default_unit, UNIT_ADVICE)
+
+    @classmethod
+    def coupon(cls, row: QuoteRow) -> float:
+        """The coupon of a kind that takes one."""
+        return 0.0
 
     @classmethod
     def settled(cls, quote: "Quote", today: date, convention: Convention | None) -> "Quote | None":
@@ -170,6 +177,8 @@ class CurveQuote(QuoteKind):
 
 class RateQuote(CurveQuote):
     """A rate on one curve, for which one swap can stand."""
+
+    is_quoted_as_rate = True
 
     @classmethod
     def swaps(cls, quote: "Quote", indices: Sequence[RateIndex]) -> list[QuotedSwap]:

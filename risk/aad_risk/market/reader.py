@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple, get_args
 from aad_models import checks
 from aad_models.curves import Interpolation
 from aad_models.errors import AadError, InputError, warn
-from aad_risk.dates.conventions import Convention, OwnConventions, with_own
+from aad_risk.dates.conventions import OwnConventions, with_own
 from aad_risk.dates.days import Tenor
 from aad_risk.market.contract_codes import contract_named
 from aad_risk.market.fits.rate_curve import MissingPastError, curve_node
@@ -16,18 +16,22 @@ from aad_risk.market.fixings import Fixings
 from aad_risk.market.graph import Instruments
 from aad_risk.market.grids import check_title, is_grid, listed_grid
 from aad_risk.market.index_names import index_named, pair_named
-from aad_risk.market.kinds import PASSED_OVER, QUOTE_KINDS
+from aad_risk.market.kinds import QUOTE_KINDS
 from aad_risk.market.market import Market
 from aad_risk.market.plausibility import check_size, warn_of_odd_quotes
+from aad_risk.market.quote_sheets import Given, QuoteSheet, holds_quotes
 from aad_risk.market.quotes import Quote, QuoteKind, QuoteRow
 from aad_risk.market.remarks import remark_on
+from aad_risk.market.unused_rows import pass_over_other_indices, pass_over_other_instruments
 from aad_risk.support.notes import note, noted
 from aad_risk.support.problems import Problem, Problems
+from aad_risk.support.text import some_of
 from aad_risk.tables import words
 from aad_risk.tables.days import Days, given_date
 from aad_risk.tables.headers import find_header, fits
 from aad_risk.tables.layouts import FIXINGS, MARKET, TRADES
-from aad_risk.tables.numbers import Numbers
+from aad_risk.tables.named_columns import named_columns
+from aad_risk.tables.numbers import Numbers, has_no_suffix
 from aad_risk.tables.sheets import Sheet
 from aad_risk.tables.sources import Source, chosen_sheets, read_sheets
 from aad_risk.tables.tables import Record, Table
@@ -36,40 +40,21 @@ MAX_QUOTES = 200_000
 _ZERO = r"^[-+]?0*[.,]?0* ?(%|bp)?$"
 
 
-class _Given(NamedTuple):
-    """What the caller supplies for files that leave it out."""
-
-    date: datetime.date | None
-    curve: str | None
-    unit: str | None
-    vol_type: str | None
-    day_first: bool | None
-    conventions: Mapping[str, Convention]
-
-
 class _Dated(NamedTuple):
     day: datetime.date | None
     quote: Quote
 
 
-def _pass_over_other_instruments(table: Table) -> None:
-    names = words.vocabulary(**dict.fromkeys(PASSED_OVER, ""))
-    instruments = table.cells("instrument").coded.map(lambda text: names.get(words.squeezed(text), ""))
-    if (unused := instruments.mask(bool)).any():
-        listed = ", ".join(sorted(set(instruments.values) - {""}))
-        note(f"{table.sheet.name}: {unused.sum():,} quotes are passed over, since nothing is valued on {listed}.")
-        table.drop(unused)
-
-
 class _Reader:
     """Reads the quotes of one table."""
 
-    def __init__(self, table: Table, given: _Given) -> None:
+    def __init__(self, table: Table, given: Given) -> None:
         if "instrument" not in table.columns:
             raise InputError(f"{table.sheet.name} has no instrument column, to tell deposits from swaps and the rest")
         if "curve" not in table.columns and given.curve is None:
             raise InputError(f"{table.sheet.name} has no curve column; name its curve with --curve (curve= in Python)")
-        _pass_over_other_instruments(table)
+        pass_over_other_instruments(table)
+        pass_over_other_indices(table, given.conventions)
         away = ~table.cells("strike").matches(f"^atm$|{_ZERO}")
         if away.any():
             warn(f"{table.sheet.name}: {away.sum():,} quotes have a strike, and are left out; only ATM ones are read")
@@ -80,7 +65,9 @@ class _Reader:
         self._names = words.vocabulary(**{kind.name: kind.spellings for kind in QUOTE_KINDS})
         dates = (text for field in ("date", "expiry", "tenor") for text in table.cells(field).coded.values)
         self._days = Days(dates, given.day_first, table.sheet.day_offset)
-        self._numbers = Numbers(map(table.cells, ("quote", "shift", "convexity")), table.sheet.delimiter)
+        self._numbers = Numbers(
+            map(table.cells, ("quote", "bid", "ask", "coupon", "shift", "convexity")), table.sheet.delimiter
+        )
         self._units = {field: table.heading(field).unit for field in table.columns}
 
     def quotes(self, problems: Problems) -> list[_Dated]:
@@ -95,7 +82,21 @@ class _Reader:
                 if self._given.date is None or day in (None, self._given.date):
                     found[row] = _Dated(day, self._quote(table.place(row), record))
         self._warn_of_unused_shifts({row: dated.quote for row, dated in found.items()})
+        self._remark_on_coupons({row: dated.quote for row, dated in found.items()})
         return list(found.values())
+
+    def _remark_on_coupons(self, quotes: Mapping[int, Quote]) -> None:
+        coupons = self._table.cells("coupon")
+        filled = coupons.filled
+        if unused := [
+            q for row, q in quotes.items() if filled[row] and q.is_rate_or_spread and not q.kind.takes_coupon
+        ]:
+            advice = "; a spread that is quoted for a coupon is a cds_quoted_spread" * unused[0].kind.on_credit
+            warn(f"{unused[0]} has a coupon, which is not used{advice}")
+        is_bare = has_no_suffix(coupons) & (self._units.get("coupon") is None)
+        bare = {coupons[row]: q.coupon for row, q in quotes.items() if q.kind.takes_coupon and is_bare[row]}
+        if readings := [f"{text} as {coupon * 1e4:g}bp" for text, coupon in bare.items()]:
+            note(f"{self._table.sheet.name}: coupons with no unit are read as the standard ones, {some_of(readings)}.")
 
     def _warn_of_unused_shifts(self, quotes: Mapping[int, Quote]) -> None:
         """A shift that is filled down beside a file's rates means nothing, if the file has Black volatilities too."""
@@ -127,12 +128,26 @@ class _Reader:
         quote = Quote(name, kind, expiry, tenor, 0.0, place, currency=currency, code=code)
         row = QuoteRow(record, self._numbers, self._units, self._given.unit)
         try:
-            value = kind.value(row)
+            value = self._value(kind, row)
+            quote = quote._replace(coupon=kind.coupon(row))
             shift = kind.shift(row) if kind.takes_shift else 0.0
             check_size(kind.sizes, value)
         except InputError as error:
             raise InputError(f"{name} {quote.label}: {error}") from None
         return quote._replace(value=value, shift=shift)
+
+    @staticmethod
+    def _value(kind: type[QuoteKind], row: QuoteRow) -> float:
+        """The quote, or else the mean of its bid and its ask."""
+        record = row.record
+        if record.text("quote") or not (record.text("bid") or record.text("ask")):
+            return kind.value(row)
+        mid = 0.0
+        for side in ("bid", "ask"):
+            cells = {**record.cells, "quote": record.needed(side)}
+            units = {**row.units, "quote": row.units.get(side)}
+            mid += 0.5 * kind.value(row._replace(record=Record(cells), units=units))
+        return mid
 
     def _rate_curve(self, text: str, currency: str) -> str:
         conventions = self._given.conventions
@@ -162,7 +177,7 @@ class _Reader:
 
 def _obvious(sheets: Sequence[Sheet]) -> list[Sheet]:
     """The market sheets of a workbook, if there is one or each list names its curves."""
-    found = [sheet for sheet in sheets if is_grid(sheet) or (fits(sheet, MARKET) and not fits(sheet, TRADES))]
+    found = [sheet for sheet in sheets if is_grid(sheet) or (holds_quotes(sheet) and not fits(sheet, TRADES))]
     lists = [sheet for sheet in found if not is_grid(sheet)]
     unnamed = any("curve" not in find_header(sheet, MARKET).candidates for sheet in lists)
     if len(found) > 1 and (len(found) - len(lists) > 1 or unnamed):
@@ -187,7 +202,7 @@ def _chosen(sources: Sequence[Source], names: Sequence[str]) -> list[Sheet]:
     return chosen
 
 
-def _dated_quotes(sheets: Sequence[Sheet], given: _Given, problems: Problems) -> list[_Dated]:
+def _dated_quotes(sheets: Sequence[Sheet], given: Given, problems: Problems) -> list[_Dated]:
     found: list[_Dated] = []
     # Lists first: a grid takes their date, and their curve if they have only one.
     for sheet in sorted(sheets, key=is_grid):
@@ -197,7 +212,7 @@ def _dated_quotes(sheets: Sequence[Sheet], given: _Given, problems: Problems) ->
             own = given._replace(curve=given.curve or (curves.pop() if len(curves) == 1 else None))
             check_title(sheet, own.curve, given.date or next((day for day, _ in found if day), None), given.conventions)
             sheet = listed_grid(sheet, given.unit, given.vol_type)
-        table = Table(sheet, MARKET)
+        table = QuoteSheet(sheet, own).table
         found += _Reader(table, own).quotes(problems)
         table.warn_of_unread("quotes are taken as they stand")
     if not found and not problems:
@@ -215,7 +230,7 @@ def _market_date(dated: Sequence[_Dated], given: datetime.date | None) -> dateti
     return day
 
 
-def _settled(quotes: Sequence[Quote], today: datetime.date, given: _Given, problems: Problems) -> list[Quote]:
+def _settled(quotes: Sequence[Quote], today: datetime.date, given: Given, problems: Problems) -> list[Quote]:
     found = []
     for quote in quotes:
         with problems.at(quote.source):
@@ -264,6 +279,7 @@ def read_market(
     conventions: OwnConventions = None,
     fixings: Fixings | None = None,
     interpolation: Interpolation = "log_linear",
+    columns: Mapping[str, str] | None = None,
 ) -> Market:
     """The quotes in one or more CSV, TSV, xlsx or Parquet files, or DataFrames.
 
@@ -271,6 +287,7 @@ def read_market(
     one day from a file that has several. `sheets` names the sheets to read. `conventions` adds curves, by name or
     from a TOML file. `fixings` are the past of any futures that have started; by default a book's are taken.
     `interpolation` is that of every rate curve: log_linear, linear_zero, linear_forward, cubic or tension.
+    `columns` gives the heading of any field whose column is not recognised, as in {"quote": "Close"}.
     """
     if not sources:
         raise InputError("read_market needs a file or a DataFrame")
@@ -279,9 +296,9 @@ def read_market(
     checks.instance("fixings", fixings or Fixings(), Fixings)
     checks.choice("interpolation", interpolation, get_args(Interpolation))
     day = None if date is None else given_date(date, day_first)
-    given = _Given(day, curve and str(curve), words.unit_named(unit), vol_type, day_first, with_own(conventions))
+    given = Given(day, curve and str(curve), words.unit_named(unit), vol_type, day_first, with_own(conventions))
     problems = Problems()
-    with noted() as notes:
+    with noted() as notes, named_columns(columns):
         dated = _dated_quotes(_chosen(sources, [sheets] if isinstance(sheets, str) else list(sheets)), given, problems)
         today = None if problems else _market_date(dated, day)
         quotes = [quote for _, quote in dated]

@@ -1,11 +1,13 @@
 """The hazard curve of a credit."""
 
 from dataclasses import replace
+from datetime import date
+from typing import ClassVar
 
 import numpy as np
 
 from aad_calibration.fit import Fit
-from aad_calibration.hazard import CdsQuotes, bootstrap_hazard
+from aad_calibration.hazard import CdsQuotes, CdsStyle, bootstrap_hazard
 from aad_kernels.arrays import Vector
 from aad_models.credit.cds import CdsBook
 from aad_models.credit.models import Credit, recovery_block
@@ -16,11 +18,39 @@ from aad_risk.dates.days import day_column, day_number
 from aad_risk.market.fits.rate_curve import curve_node
 from aad_risk.market.graph import Fits, Fitter, Hedges, Instruments, Node
 from aad_risk.market.legs import after_tenors
+from aad_risk.market.quotes import Quote, QuoteKind
 from aad_risk.market.standard_cds import maturities, odd_tenor, standard_contracts
 
 
+class CdsQuote(QuoteKind):
+    """A quote of a standard default swap, in one `style`. It ends after a tenor, or on a date."""
+
+    style: ClassVar[CdsStyle]
+    on_credit = True
+    risk_class = "credit"
+    order = 3
+    may_end_on_a_date = True
+    hedge_sides = ("sell", "buy")
+
+    @classmethod
+    def block(cls, curve: str) -> str:
+        return f"{curve} quotes"
+
+
+def _maturity(quote: Quote, today: date) -> int:
+    if isinstance(quote.tenor, date):
+        end = day_number(quote.tenor)
+    elif message := odd_tenor(quote.length):
+        raise InputError(f"{quote}: {message}")
+    else:
+        end = int(maturities(day_column(today), after_tenors(day_column(today), [quote.length])[0])[0])
+    if end <= day_number(today):
+        raise InputError(f"{quote} has matured; remove it")
+    return end
+
+
 class HazardCurve(Fitter[Credit]):
-    """Bootstrapped from a credit's par spreads and its recovery, with a node at each quote's maturity."""
+    """Bootstrapped from a credit's quotes and its recovery, with a node at each quote's maturity."""
 
     def __init__(self, instruments: Instruments, name: str) -> None:
         super().__init__(instruments, name)
@@ -32,17 +62,13 @@ class HazardCurve(Fitter[Credit]):
         self._recovery = int(instruments.positions[recovery_block(name)][0])
         self.members = np.append(self._spreads, self._recovery)
         quotes = instruments.block(f"{name} quotes")
-        for quote in quotes:
-            if message := odd_tenor(quote.length):
-                raise InputError(f"{quote}: {message}")
-        today = day_column(instruments.today).repeat(len(quotes))
-        ends = maturities(today, after_tenors(today, [quote.length for quote in quotes])[0])
-        for row in np.flatnonzero(ends <= today)[:1].tolist():
-            raise InputError(f"{quotes[row]} has matured; remove it")
-        rates = np.array([quote.value for quote in quotes])
+        ends = np.array([_maturity(quote, instruments.today) for quote in quotes])
+        self._has_coupon = np.array([quote.kind.takes_coupon for quote in quotes])
+        rates = np.array([quote.coupon if quote.kind.takes_coupon else quote.value for quote in quotes])
         columns = standard_contracts(day_number(instruments.today), 0 * ends, ends, rates, np.ones(rates.size))
         book = CdsBook(columns.each(), [f"{quote.label} ({quote.source})" for quote in quotes])
-        self._quotes = CdsQuotes(book, name=name)
+        styles = [quote.kind.style for quote in quotes if issubclass(quote.kind, CdsQuote)]
+        self._quotes = CdsQuotes(book, name=name, styles=styles)
         self.last_time = float(book.end.max())
         self._discounting = curve_node(instruments.discounting(name))
 
@@ -56,7 +82,8 @@ class HazardCurve(Fitter[Credit]):
         return bootstrap_hazard(fits[self._discounting], quotes, guess=guess)
 
     def hedges(self, values: Vector, fits: Fits) -> Hedges:
-        contracts = self._quotes.instruments.struck_at(values[self._spreads])
+        book = self._quotes.instruments
+        contracts = book.struck_at(np.where(self._has_coupon, book.rate, values[self._spreads]))
         return Hedges(self._spreads, contracts, fits[credit_node(self.name)])
 
 

@@ -1,7 +1,7 @@
 """The kinds of quote. To add one, write its file and add its line here."""
 
 from aad_risk.market.kinds.basis_swap import BasisSwap
-from aad_risk.market.kinds.cds import CdsSpread
+from aad_risk.market.kinds.cds import CdsQuotedSpread, CdsSpread, CdsUpfront
 from aad_risk.market.kinds.cds_option_vol import CdsOptionVol
 from aad_risk.market.kinds.deposit import Deposit
 from aad_risk.market.kinds.fra import Fra
@@ -11,6 +11,7 @@ from aad_risk.market.kinds.par_swap import Ois, ParSwap
 from aad_risk.market.kinds.recovery import Recovery
 from aad_risk.market.kinds.swaption_vol import BlackVol, NormalVol
 from aad_risk.market.quotes import QuoteKind
+from aad_risk.tables.words import squeezed
 
 QUOTE_KINDS: list[type[QuoteKind]] = [
     Deposit,
@@ -24,6 +25,8 @@ QUOTE_KINDS: list[type[QuoteKind]] = [
     NormalVol,
     BlackVol,
     CdsSpread,
+    CdsQuotedSpread,
+    CdsUpfront,
     Recovery,
     CdsOptionVol,
 ]
@@ -36,3 +39,9 @@ PASSED_OVER = (
     "cap_normal_vol",
     "cap_black_vol",
 )
+
+
+def kind_named(text: str) -> type[QuoteKind] | None:
+    """The kind that a cell spells, if any."""
+    word = squeezed(text)
+    return next((kind for kind in QUOTE_KINDS if word in (squeezed(kind.name), *kind.spellings.split())), None)

@@ -87,6 +87,7 @@ class Future(Fra):
     name = "future"
     spellings = "futures fut"
     takes_code = True
+    is_quoted_as_rate = False
 
     @classmethod
     def settled(cls, quote: Quote, today: date, convention: Convention | None) -> Quote:
