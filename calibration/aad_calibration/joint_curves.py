@@ -154,9 +154,9 @@ def solve_together(
 
     `known` has the fit of each other curve that is read, by its name. The model holds those curves too.
     """
-    first, *others = *guesses, *(fit.model.projection(name) for name, fit in known.items())
+    curves = [*guesses, *(fit.model.projection(name) for name, fit in known.items())]
     equations = _JointEquations([guess.name for guess in guesses], quotes, readings)
-    start: Curves = CurveSet(first, tuple(others)) if others else first
+    start: Curves = CurveSet(curves[0], tuple(curves[1:])) if len(curves) > 1 else curves[0]
     model = newton(equations, start, RATE_TOLERANCE, "check those quotes and their units")
     earlier = Fit.of(model, *known.values())
     return Fit(model, (*earlier.stages, Stage(equations, model, square_link)))

@@ -112,5 +112,8 @@ def explain(
 
     Tenors and at-the-money rates in `trades` are settled on the old market.
     """
-    new = new_market if isinstance(new_market, Market) else read_market(new_market)
-    return explain_book(book_on(old_market, trades, fixings), new, reversion)
+    book = book_on(old_market, trades, fixings)
+    if not isinstance(new_market, Market):
+        old = book.market.instruments
+        new_market = read_market(new_market, conventions=old.conventions, interpolation=old.interpolation)
+    return explain_book(book, new_market, reversion)

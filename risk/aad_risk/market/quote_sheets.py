@@ -69,7 +69,7 @@ class QuoteSheet:
         self._title = " ".join(cell for _, cells in above for cell in cells)[:2000]
         # A file in our own format must state its units.
         is_foreign = not table.columns.keys() >= {"instrument", "quote", "tenor"}
-        self._join_tenors()
+        is_foreign |= self._join_tenors()
         self._take_nodes()
         self._take_mids()
         self._read_tickers()
@@ -89,14 +89,13 @@ class QuoteSheet:
         column = Cells.of([texts] * len(table) if isinstance(texts, str) else texts)
         table.put(field, table.cells(field).or_else(column), table.title(field) or field)
 
-    def _join_tenors(self) -> None:
-        """10 beside YR is 10Y. Such a column is often headed "Unit", and is then not the unit of the quotes."""
+    def _join_tenors(self) -> bool:
+        """Whether any were split, as 10 beside YR. A column of those may be headed "Unit", as the quotes' is."""
         table = self.table
-        if "tenor" not in table.columns and not table.cells("tenor_unit").matches(_TIME_UNIT).any():
-            # Alone, a "Period" is the whole tenor.
-            if "tenor_unit" in table.columns:
-                table.columns["tenor"] = table.columns.pop("tenor_unit")
-            return
+        if "tenor" not in table.columns and table.cells("tenor_unit").matches(r"\d").any():
+            # A "Period" may be the tenor, as well as its unit.
+            table.columns["tenor"] = table.columns.pop("tenor_unit")
+        joined = False
         for field in ("tenor_unit", "unit"):
             lengths, units = table.cells("tenor"), table.cells(field)
             if (split := lengths.matches(r"^\d+([.,]\d+)?$") & units.matches(_TIME_UNIT)).any():
@@ -106,6 +105,8 @@ class QuoteSheet:
                 table.put("tenor", Cells.of(tenors), table.title("tenor"))
                 rest = ["" if re.match(_TIME_UNIT, unit, re.IGNORECASE) else unit for _, unit, _ in rows]
                 table.put(field, Cells.of(rest), table.title(field))
+                joined = True
+        return joined
 
     def _take_nodes(self) -> None:
         """A column of discount factors or zero rates is the quotes, and with no tenors its dates are the nodes'."""
@@ -195,7 +196,7 @@ class QuoteSheet:
             self._date_from_title()
 
     def _date_from_updates(self) -> bool:
-        """The market date is that of the latest update. A quote that was not updated then is stale, but still counts."""
+        """The market date is that of the latest update. An older quote is stale, but still counts."""
         table = self.table
         texts = table.cells("updated").tolist()
         reader = Days(texts, self._given.day_first, table.sheet.day_offset)
@@ -264,4 +265,4 @@ class QuoteSheet:
                 sizes.append(abs(numbers.in_unit("quote", text, None)[0]))
         if sizes and _PERCENTAGES[0] < max(sizes) <= _PERCENTAGES[1]:
             self._fill_unit("%")
-            self._note(f"the rates are taken to be in %, since the largest is {max(sizes):g}; --unit says otherwise")
+            self._note(f"the rates are taken to be in %, since the largest is {max(sizes):g}; if not, give --unit")

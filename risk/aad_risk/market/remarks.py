@@ -12,7 +12,7 @@ def _warn_of_unused_basis(instruments: Instruments) -> None:
     loose = (quote.curve for quote in instruments.quotes if not set(quote.rate_curves) <= set(instruments.curves))
     for pair in dict.fromkeys(loose):
         warn(f"the basis quotes of {pair} are not used, since neither curve has quotes of its own")
-    spare = {}
+    spare: dict[int, str] = {}
     for name in instruments.curves:
         # A future that waits for its fixings leaves its curve without a plan for now.
         with contextlib.suppress(InputError):

@@ -1,5 +1,8 @@
 """Default swaps: by par spread, and as they trade, with a fixed coupon."""
 
+from typing import ClassVar
+
+from aad_calibration.hazard import CdsStyle
 from aad_models.errors import InputError
 from aad_risk.market.fits.hazard_curve import CdsQuote, HazardCurve
 from aad_risk.market.quotes import QuoteRow, Sizes
@@ -16,7 +19,7 @@ class CdsSpread(CdsQuote):
     name = "cds"
     spellings = "cdsspread cdsparspread parspread"
     feeds = HazardCurve
-    style = "par_spread"
+    style: ClassVar[CdsStyle] = "par_spread"
     sizes = Sizes(0.0, 5e-5, 1.0, 10.0)
 
 
@@ -25,7 +28,7 @@ class CdsQuotedSpread(CdsSpread):
 
     name = "cds_quoted_spread"
     spellings = "quotedspread conventionalspread cdsconventionalspread convspread"
-    style = "quoted_spread"
+    style: ClassVar[CdsStyle] = "quoted_spread"
     takes_coupon = True
 
     @classmethod
