@@ -116,3 +116,24 @@ def test_an_id_a_type_and_a_curve_may_be_left_out(market):
     report = read_book(bare.rename(columns={"rate": "Fixed Rate"}), market, curve="SOFR").price()
     assert report.pv == risk(market, trades({})).pv
     assert len(report.notes) == 3
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "Ref,Start,End,Notional,Pay,Receive\nA1,2026-07-01,2031-07-01,$12mm,3.6%,SOFR",
+        "Ref,Start,End,NotionalMM,Leg A P/R,Leg A Rate,Leg B Index\nA1,2026-07-01,2031-07-01,12,Pay,3.6%,SOFR",
+        "Id,Index,Pay/Rec Fixed,Notional $m,Start,End,Fixed Rate\nA1,SOFR,P,12,2026-07-01,5Y,3.6\n,,,12\nEnd of report",
+        "Ref,Side,Notional USD,Start,End,Index,Rate\nA1,Rec,12m,2026-07-01,5Y,SOFR,\nA1,Pay,12m,2026-07-01,5Y,,3.6%",
+        "Ref,Type,Side,Nominal,Start,End,Index,Rate\nA1,Fixed,P,12m,2026-07-01,5Y,,3.6%\nA1,Float,R,12m,,,SOFR,",
+        "Ref,As of Date,Size,Start,End,Pay Rate,Pay Index,Rec Rate,Rec Index\nA1,6/15/26,12m,7/1/26,5Y,3.6%,-,N/A,SOFR",
+    ],
+)
+def test_other_ways_to_write_one_swap(text, market, tmp_path):
+    (path := tmp_path / "trades.csv").write_text(text)
+    assert read_book(path, market).price().pv == pytest.approx(read_book(BLOTTERS / "clean.csv", market).price().pv[:1])
+
+
+def test_a_notional_in_another_currency_is_refused(market):
+    with pytest.raises(InputError, match="its currency is USD, but its notional is under 'Notional EUR'"):
+        read_book(trades({"Ccy": "USD"}).rename(columns={"notional": "Notional EUR"}), market)

@@ -20,6 +20,7 @@ from aad_risk.tables import words
 from aad_risk.tables.days import Days
 from aad_risk.tables.headers import Layout, fits
 from aad_risk.tables.layouts import FIXINGS, MARKET
+from aad_risk.tables.named_columns import named_columns
 from aad_risk.tables.numbers import Numbers
 from aad_risk.tables.sheets import Sheet
 from aad_risk.tables.sources import Source, chosen_sheets, read_sheets
@@ -96,14 +97,15 @@ def read_fixings(
     unit: Literal["%", "bp", "decimal"] | None = None,
     day_first: bool | None = None,
     conventions: OwnConventions = None,
+    columns: Mapping[str, str] | None = None,
 ) -> Fixings:
     """The fixings in one or more files or DataFrames.
 
-    `curve`, `unit` and `day_first` supply what these leave out. `conventions` adds curves, as in `read_market`.
+    `curve`, `unit` and `day_first` supply what these leave out. `conventions` and `columns` are as in `read_market`.
     """
     names = with_own(conventions)
     reader = _Reader(names, words.unit_named(unit), day_first)
-    with noted() as notes:
+    with named_columns(columns), noted() as notes:
         for source in sources:
             sheets = chosen_sheets(
                 read_sheets(source, "fixings"),

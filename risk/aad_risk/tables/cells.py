@@ -112,9 +112,9 @@ class Cells:
         """Each cell run together with that of `other`."""
         return Cells(pc.binary_join_element_wise(self.texts, other.texts, arrow.scalar(separator)))
 
-    def trimmed(self, characters: str) -> "Cells":
-        """Without these characters at either end."""
-        return Cells(pc.utf8_trim(self.texts, characters), self.exact)
+    def without(self, pattern: str) -> "Cells":
+        """With whatever matches a regular expression taken out."""
+        return Cells(pc.replace_substring_regex(self.texts, pattern, ""), self.exact)
 
     @cached_property
     def distinct(self) -> tuple[Indices, "Cells"]:

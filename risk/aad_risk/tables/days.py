@@ -45,6 +45,11 @@ class Days:
         # What a report should say, once a date has been read that could have meant another day.
         self.inferred = ""
 
+    @property
+    def is_settled(self) -> bool:
+        """Whether it is known which of the day and the month comes first."""
+        return self._day_first is not None
+
     def day(self, field: str, text: str) -> date:
         """The date that `text` spells."""
         parts = None if _ISO.fullmatch(text) else self._parts(field, _bare(text))

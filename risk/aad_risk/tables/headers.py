@@ -15,7 +15,8 @@ _CURRENCIES = "usd|eur|gbp"
 _SCALES = MULTIPLES | {"000": 1e3, "000s": 1e3, "thousands": 1e3, "millions": 1e6, "mln": 1e6, "billions": 1e9}
 _BRACKETED = re.compile(r"(.+?)[\s_]*[(\[]\s*(?:in )?([^)\]]*)[)\]]")
 _TRAILING = re.compile(
-    r"(.+?)(?:[\s_]*(?:in )?(%)|[\s_]+(?:in[\s_])?(bps?|pct|percent|k|mm?|mn|mio|mln|bn|millions?|thousands))"
+    r"(.+?)(?:[\s_]*(?:in )?(%)|(?:[\s_]+|(?<=nal))(?:in[\s_])?[$€£]?"
+    r"(bps?|pct|percent|k|mm?|mn|mio|mln|bn|millions?|thousands))"
 )
 
 
@@ -45,6 +46,13 @@ class Heading(NamedTuple):
 @functools.lru_cache(4096)
 def heading_of(text: str) -> Heading:
     """What a cell of the header says."""
+    heading = _with_remark(text)
+    if in_name := re.fullmatch(f"(?:notional|nominal)({_CURRENCIES})", heading.name):
+        return heading._replace(currency=in_name[1].upper())
+    return heading
+
+
+def _with_remark(text: str) -> Heading:
     lower = unicodedata.normalize("NFKC", text).lower()
     if len(text) > 200 or not (match := _BRACKETED.fullmatch(lower) or _TRAILING.fullmatch(lower)):
         return Heading(squeezed(text))

@@ -68,8 +68,10 @@ TRADES = Layout(
         "type": "tradetype producttype instrumenttype | product instrument dealtype swaptype",
         "curve": f"| {_CURVE} floatindex floatingindex | {_INDEX} {_on_legs('index', _FLOATING)} referenceentity",
         "index_tenor": f"designatedmaturity {_on_legs('indextenor', _FLOATING)}",
-        "side": f"direction payreceive payrec | {_on_legs(_DIRECTION, _FIXED)} | {_DIRECTION} | buysell bs",
-        "notional": f"nominal notionalamount | {_on_legs('notional nominal')} nominalamount | amount principal size",
+        "side": f"direction payreceive payrec | {_on_legs(_DIRECTION, _FIXED)} payrecfixed payreceivefixed "
+        f"| {_DIRECTION} | buysell bs",
+        "notional": f"nominal notionalamount | {_on_legs('notional nominal')} nominalamount "
+        "| amount principal size | notionalusd notionaleur notionalgbp",
         "start": f"{_START} | effdate {_on_legs(_START)}",
         "end": f"{_END} | matdate {_on_legs(_END)} | tenor term",
         "rate": "fixedrate strike coupon strikerate | fixedlegrate fixedlegfixedrate fixedcoupon fixrate couponrate",

@@ -158,6 +158,15 @@ class Table:
         distinct = ids.take(places).distinct[1]
         return some_of(distinct.take(np.arange(min(len(distinct), MOST_NAMED))).tolist(), len(distinct))
 
+    def rows(self, places: Indices) -> list[tuple[str, ...]]:
+        """Every cell of a few rows."""
+        return list(zip(*(column.take(places).tolist() for column in self._all), strict=True))
+
+    def all_dates(self) -> Iterator[str]:
+        """The distinct cells of every column that is called a date."""
+        columns = (column for column, text in zip(self._all, self.header, strict=False) if "date" in text.lower())
+        return (text for column in columns for text in column.coded.values)
+
     def place(self, row: int) -> str:
         """Where a row is, for a message."""
         return f"{self.sheet.name} row {self.numbers[row]}"

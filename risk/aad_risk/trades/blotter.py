@@ -1,10 +1,13 @@
 """From a blotter as it comes to a table with one row for each live trade, and a column for each field."""
 
+import re
+
 import numpy as np
 
 from aad_models.errors import InputError, warn
 from aad_risk.support.faults import Faults
 from aad_risk.support.notes import note
+from aad_risk.support.text import some_of
 from aad_risk.tables import words
 from aad_risk.tables.cells import Cells
 from aad_risk.tables.headers import Layout, find_header, fits
@@ -22,6 +25,8 @@ _NEEDED = ("type", "curve", "side", "notional", "start", "end", "rate")
 _UNDERSTOOD = ("type", "curve", "currency", "side")
 # A row of totals has nothing in these but its label.
 _NEVER_SUMMED = ("type", "side", "end", "leg1_end", "leg1_side", "pay_end")
+_FOOTER = re.compile(r"\b(end of|generated|printed|exported|page|confidential|records?|rows|trades)\b", re.IGNORECASE)
+_FOOTER_ROWS = 5
 _STATUSES = words.vocabulary(
     live="active alive open new cleared booked done executed verified validated confirmed affirmed matched amended "
     "modified approved accepted registered outstanding",
@@ -47,6 +52,23 @@ def _drop_dead_trades(table: Table) -> None:
         table.drop(dead)
 
 
+def _drop_footer(table: Table) -> None:
+    """Pass over the last rows if they hold only a sum of notionals, or a line such as "End of report"."""
+    rows = np.arange(max(len(table) - _FOOTER_ROWS, 0), len(table))
+    sizes = [place for field, place in table.columns.items() if field.endswith("notional")]
+    footer = np.zeros(len(table), bool)
+    for row, cells in zip(rows[::-1].tolist(), table.rows(rows)[::-1], strict=True):
+        filled = {place: text for place, text in enumerate(cells) if text}
+        is_remark = len(filled) == 1 and _FOOTER.search(cells[0])
+        if not is_remark and not set(filled) <= set(sizes):
+            break
+        footer[row] = True
+    if footer.any():
+        numbers = some_of(list(map(str, table.numbers[footer])))
+        note(f"{table.sheet.name}: a footer is passed over, in row {numbers}.")
+        table.drop(footer)
+
+
 def _layout() -> Layout:
     """What is required is checked once the legs are folded, since they may supply it."""
     own_columns = {field: names for kind in TRADE_KINDS.values() for field, names in kind.columns.items()}
@@ -61,12 +83,13 @@ def _leg_rows(sheet: Sheet) -> Table | None:
     """The sheet's table, if it has a row for each leg."""
     layout = _layout()
     layout = layout._replace(fields={**layout.fields, **leg_layouts.ROW_FIELDS})
-    found = find_header(sheet, layout).candidates
-    if not {"leg", "kind"} & set(found) and not any(
-        sheet.block.columns[i].coded.mask(lambda text: words.squeezed(text) == "fixed").any()
-        for i in found.get("type", ())
-    ):
-        return None
+    header = find_header(sheet, layout)
+    found = header.candidates
+    if not {"leg", "kind"} & set(found):
+        # Unless a column names the legs, one of them lacks the other's rate.
+        rates = [sheet.block.columns[i].filled[header.position :] for i in found.get("rate", ())]
+        if np.any(rates, axis=0).all():
+            return None
     table = Table(sheet, layout)
     return table if leg_layouts.has_leg_rows(table) else None
 
@@ -116,6 +139,7 @@ def read_blotter(source: Source, sheet: str | None, curve: str | None, by: str |
     if not np.any([field in table.columns for field in _NEVER_SUMMED]):
         table.require(_NEEDED)
     table.drop_totals(*_NEVER_SUMMED)
+    _drop_footer(table)
     if by_rows is not None:
         leg_layouts.fill_second_rows(table)
     listed = len(table)

@@ -53,7 +53,7 @@ class LegColumns(NamedTuple):
 
 
 _PAIRS = (
-    (LegColumns("leg1", "leg1 l1 firstleg 1"), LegColumns("leg2", "leg2 l2 secondleg 2")),
+    (LegColumns("leg1", "leg1 lega l1 firstleg 1"), LegColumns("leg2", "leg2 legb l2 secondleg 2")),
     (
         LegColumns("pay", "pay payleg paid", "pay"),
         LegColumns("receive", "receive receiveleg received rec recleg rcv rcvleg recv", "receive"),
@@ -98,7 +98,9 @@ def has_leg_rows(table: Table) -> bool:
         return False
     if any(_only(table.cells(field), LEG_KINDS).filled.any() for field in ("leg", "kind", "type")):
         return True
-    return "leg" in table.columns and len(table.cells("id").distinct[1]) < len(table)
+    has_rate, has_index = (table.cells(field).filled for field in ("rate", "curve"))
+    by_halves = (has_rate & ~has_index).any() and (has_index & ~has_rate).any()
+    return bool("leg" in table.columns or by_halves) and len(table.cells("id").distinct[1]) < len(table)
 
 
 def fill_second_rows(table: Table) -> None:

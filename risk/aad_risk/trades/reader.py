@@ -1,6 +1,7 @@
 """Trades files, a column at a time."""
 
 import datetime
+import re
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ from aad_risk.trades.term_reader import read_rolls, read_terms
 MAX_NOTIONAL = 1e15
 # A notional below this was probably meant in millions.
 _SMALLEST_NOTIONAL = 1_000
+_DAY_OR_MONTH_FIRST = re.compile(r"\d\d?[-/.]\d")
 
 
 class TradeOptions(NamedTuple):
@@ -74,6 +76,17 @@ def _notionals(table: Table, numbers: Numbers, faults: Faults) -> Vector:
     return notionals
 
 
+def _currencies(table: Table, faults: Faults) -> Coded[str]:
+    """Those that the file states. Notionals under "Notional (USD)" may have been converted from a trade's own."""
+    of_notionals = table.heading("notional").currency
+    currencies = table.cells("currency").coded.map(lambda text: text.upper() or of_notionals)
+    faults.add(
+        currencies.mask(lambda currency: of_notionals not in ("", currency)),
+        lambda row: f"its currency is {currencies[row]}, but its notional is under {table.title('notional')!r}",
+    )
+    return currencies
+
+
 class _Dates(NamedTuple):
     start: Coded[DayOrTenor]
     end: Coded[DayOrTenor]
@@ -88,8 +101,10 @@ def _dates(table: Table, day_first: bool | None, faults: Faults) -> _Dates:
     counts = np.flatnonzero(trade_dates.filled)
     counts = counts[~starts.take(counts).matches(r"\d{4}|\d[-/. ]+\w+[-/. ]+\d|\d[a-z]{3}\d")]
     trade_dates = trade_dates.take(counts)
-    texts = (text for cells in (starts, ends, trade_dates) for text in cells.coded.values)
+    texts = [text for cells in (starts, ends, trade_dates) for text in cells.coded.values]
     days = Days(texts, day_first, table.sheet.day_offset)
+    if not days.is_settled and any(_DAY_OR_MONTH_FIRST.match(text) for text in texts):
+        days = Days(table.all_dates(), None, table.sheet.day_offset)
 
     def start_of(text: str) -> DayOrTenor:
         return None if text.lower() in ("", "spot") else days.day_or_tenor("start", text)
@@ -143,13 +158,17 @@ def read_trades(source: Source, options: TradeOptions) -> tuple[Trades, Faults]:
     )
     kinds = types.map(TRADE_KINDS.__getitem__)
     sides = read_sides(table, kinds, faults)
+    if table.cells("notional").matches(r"^\$").any():
+        # Many currencies are dollars, so the sign says nothing.
+        plain = table.cells("notional").without(r"^\$ ?")
+        table.put("notional", plain, table.title("notional"))
     numbers = Numbers([table.cells("notional"), table.cells("rate")], table.sheet.delimiter)
     notionals = _notionals(table, numbers, faults)
     curves = table.needed("curve", faults).coded
     dates = _dates(table, options.day_first, faults)
     rates, unitless = _rates(table, numbers, default_unit, faults)
     short = read_shorts(table, kinds, sides, faults)
-    currency = table.heading("notional").currency
+    currencies = _currencies(table, faults)
     own_fields = [field for kind in TRADE_KINDS.values() for field in kind.columns]
     own_fields += ["group"] * ("group" in table.columns)
     trades = Trades(
@@ -169,7 +188,7 @@ def read_trades(source: Source, options: TradeOptions) -> tuple[Trades, Faults]:
         roll=read_rolls(table, faults),
         terms=read_terms(table, notionals, numbers, options.day_first, faults),
         counterparty=table.cells("counterparty").coded,
-        currency=table.cells("currency").coded.map(lambda text: text.upper() or currency),
+        currency=currencies,
         own={field: table.cells(field) for field in own_fields},
     )
     return trades, faults

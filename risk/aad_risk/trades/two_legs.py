@@ -202,7 +202,7 @@ class _Folder:
         sizes = []
         for leg, is_paid in ((self._lead, lead_is_paid), (self._other, ~lead_is_paid)):
             signed = self._paired & is_paid & leg("notional").matches(r"^[-(]")
-            sizes.append(leg("notional").trimmed("-()").where(signed, leg("notional")))
+            sizes.append(leg("notional").without(r"^[-(]|\)$").where(signed, leg("notional")))
         rows = np.flatnonzero(sizes[0].contradicts(sizes[1]))
         rows = rows[self._amounts(sizes[0].take(rows)) != self._amounts(sizes[1].take(rows))]
         lead, other = self._lead("notional").take(rows), self._other("notional").take(rows)
