@@ -71,16 +71,16 @@ if TYPE_CHECKING:
         standardise_b,
     )
     from aad_kernels.pairs.sabr import sabr_black_vols, sabr_black_vols_b, sabr_normal_vols, sabr_normal_vols_b
-from aad_kernels.pairs.swaptions import (
-    bachelier_swaptions,
-    bachelier_swaptions_b,
-    black_swaptions,
-    black_swaptions_b,
-    implied_black_vols,
-    implied_black_vols_b,
-    implied_normal_vols,
-    implied_normal_vols_b,
-)
+    from aad_kernels.pairs.swaptions import (
+        bachelier_swaptions,
+        bachelier_swaptions_b,
+        black_swaptions,
+        black_swaptions_b,
+        implied_black_vols,
+        implied_black_vols_b,
+        implied_normal_vols,
+        implied_normal_vols_b,
+    )
 
 __all__ = [
     "AdjointMismatch",

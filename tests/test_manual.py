@@ -39,6 +39,7 @@ def test_the_readme_shows_real_output(capsys, monkeypatch):
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)
+@pytest.mark.slow
 def test_a_notebook_runs_and_draws(path):
     notebook = NotebookClient(
         nbformat.read(path, 4), timeout=600, resources={"metadata": {"path": path.parent}}

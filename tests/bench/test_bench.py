@@ -24,6 +24,8 @@ VALUES = {
 }
 VALUES |= {
     "lsm": (0.107, 4e-3),
+    "lsm-hedged": (0.107, 4e-3),
+    "autocall": (87.65, 0.3),
     "lsm-tapeless": (0.107, 4e-3),
     "cva-forward": (13_709, 600),
     "cva-regression": (13_709, 900),
@@ -37,6 +39,7 @@ def one_turn(monkeypatch):
 
 
 @pytest.mark.parametrize("name", CASES)
+@pytest.mark.slow
 def test_a_case_has_its_value_and_its_peers_agree(name):
     case = build(name, Scale())
     value, gradient = case.adjoint()
@@ -74,6 +77,7 @@ def test_the_command_prints_the_documented_keys_and_plots_a_sweep(tmp_path):
 
 
 @pytest.mark.parametrize("paper", PAPERS)
+@pytest.mark.slow
 def test_a_paper_is_set_beside_ours(paper, monkeypatch):
     monkeypatch.setattr("aad_bench.papers.cva.TIMED_PATHS", (1000,))
     result = aad("reproduce", paper)

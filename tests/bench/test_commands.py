@@ -17,6 +17,7 @@ def test_the_jobs_files_are_valued_with_no_warning(kind, tmp_path):
     assert risk(market, trades, fixings).pv.all()
 
 
+@pytest.mark.slow
 def test_jobs_are_timed_in_units_of_one_swap():
     floor, unit = jobs.time_jobs([], lambda *_: None, rounds=1)
     assert (floor["job"], unit["job"], unit["units"]) == ("floor", "one-swap", 1)

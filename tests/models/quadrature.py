@@ -30,6 +30,8 @@ def knock_out(spot, vol, rate, dividend=0.0, *, strike, expiry, sign, barrier, s
     def density(start):
         return np.exp(-0.5 * ((x - start - drift) / deviation) ** 2) * weights / (deviation * (2 * np.pi) ** 0.5)
 
+    if dates == 1:
+        return np.exp(-rate * expiry) * last_step(0.0)
     values, step = last_step(x), density(x[:, None])
     for _ in range(dates - 2):
         values = step @ values

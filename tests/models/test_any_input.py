@@ -144,6 +144,7 @@ def test_a_valuation_gives_numbers_or_our_error(name):
 
 
 @pytest.mark.filterwarnings("ignore")
+@pytest.mark.slow
 def test_a_calibration_gives_a_fit_or_our_error():
     swaptions = SwaptionQuotes(test_regression.BERMUDAN.coterminals()[:2], VOLS)
     options = CdsOptionQuotes([CdsOption(CDS)], SwaptionVols([1], [0.3], kind="black"))

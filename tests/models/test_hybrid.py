@@ -68,16 +68,13 @@ def test_rates_are_as_they_are_alone():
     assert_within_errors(greeks(TWO, SWAPTION, MonteCarlo(2**15, sobol=True)), greeks(RATES, SWAPTION))
 
 
-@pytest.mark.filterwarnings("ignore::aad_models.errors.AadWarning")
 def test_a_bermudan_by_regression():
     model, put = RatesAndAssets(RATES, [100], [0.2], 0.3), Option("put", 100, 2, exercise=[0.5, 1, 1.5])
     method = Regression(1000, batches=1)
-    taped = assert_adjoint(model, put, method, tolerance=1e-5, size=1e-8).sensitivities.to_vector()
+    taped = assert_adjoint(model, put, method, tolerance=1e-5, size=1e-7).sensitivities.to_vector()
     assert_close(greeks(model, put, replace(method, tapeless=True)).sensitivities.to_vector(), taped, 1e-8)
-    calm = price(
-        replace(model, rates=replace(RATES, vols=1e-5)), put, Regression(8192, sobol=True, estimator="cash_flows")
-    )
-    assert calm.value == pytest.approx(price(BlackScholes(100, CURVE, 0.2), put, Pde()).value, rel=0.01)
+    calm = price(replace(model, rates=replace(RATES, vols=1e-5)), put, Regression(8192, sobol=True))
+    assert calm.value == pytest.approx(price(BlackScholes(100, CURVE, 0.2), put, Pde()).value, rel=0.005)
 
 
 def test_a_correlation_of_one_prices_and_flags_its_greek():

@@ -147,6 +147,7 @@ def max_call_on_a_lattice(steps=270):
     return value.item()
 
 
+@pytest.mark.slow
 def test_the_max_call_agrees_with_a_lattice():
     model = MultiAsset([100, 100], ZeroCurve.flat(0.05), [0.2, 0.2], 0.0, dividends=[0.1, 0.1])
     method = Regression(2**15, sobol=True, degree=6, estimator="cash_flows")
@@ -202,6 +203,7 @@ def test_quote_risk_and_threads():
     )
 
 
+@pytest.mark.slow
 def test_tapeless_memory_grows_only_by_the_states():
     def rows_held(dates, tapeless):
         tracemalloc.start()

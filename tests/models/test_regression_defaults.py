@@ -47,6 +47,7 @@ def test_an_american_call_that_is_never_exercised(vol, expiry, value, vega):
 
 
 @pytest.mark.parametrize(("spot", "vol", "expiry"), list(itertools.product(range(36, 45, 2), [0.2, 0.4], [1, 2])))
+@pytest.mark.slow
 def test_the_puts_of_longstaff_and_schwartz(spot, vol, expiry):
     model = BlackScholes(spot, flat(0.06), vol)
     put = Option("put", 40, expiry, exercise=np.arange(1, 50 * expiry + 1) / 50)

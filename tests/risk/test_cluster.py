@@ -31,6 +31,7 @@ def client():
 
 
 @pytest.mark.parametrize("command", ["risk --gamma", "cva"])
+@pytest.mark.slow
 def test_a_command_prints_the_same_bytes(client, command):
     arguments = *command.split(), MARKET, TRADES, "--fixings", FIXINGS, "--format", "json"
     assert aad(*arguments, "--scheduler", client.scheduler.address).stdout == aad(*arguments).stdout != ""
@@ -50,6 +51,7 @@ def test_paths_are_shared_out_to_the_bit(client):
     assert here.exposure.equals(there.exposure)
 
 
+@pytest.mark.slow
 def test_a_worker_may_die_in_mid_run(client):
     bermudans = ({"type": "bermudan", "start": "1Y", "end": f"{5 + i % 10}Y"} for i in range(600))
     book = read_book(trades(*bermudans, *({"end": f"{1 + i % 29}Y"} for i in range(3000))), MARKET)

@@ -49,6 +49,7 @@ def test_netting_sets_do_not_depend_on_order_or_company():
         assert np.array_equal(other.query("id == 'CORP-B'").per_bp, whole.query("id == 'CORP-B'").per_bp)
 
 
+@pytest.mark.slow
 def test_risk_equals_bumps_through_every_calibration():
     book = read_book(TRADES, MARKET, FIXINGS)
     market, options = book.market, {"paths": 640, "correlation": 0.4, "settings": EXAMPLES / "cva.toml"}
@@ -98,6 +99,7 @@ def test_exposure_after_each_payment_is_a_swaption(shared):
         assert row.ee == pytest.approx(quoted, rel=0.08)
 
 
+@pytest.mark.slow
 def test_two_curves_and_seasoned_swaps(shared):
     market = pd.concat(
         [

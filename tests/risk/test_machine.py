@@ -25,9 +25,9 @@ resource.setrlimit(resource.RLIMIT_AS, (used + 150_000_000,) * 2)
 """
 
 
-def aad(*arguments, before="", **options):
+def aad(*arguments, before="", through=(), **options):
     command = [sys.executable, "-c", f"{before}\nimport aad_risk.cli\naad_risk.cli.main()", *map(str, arguments)]
-    return subprocess.run(command, stderr=subprocess.PIPE, text=True, check=False, **options)
+    return subprocess.run([*through, *command], stderr=subprocess.PIPE, text=True, check=False, **options)
 
 
 def errors(result):
@@ -45,7 +45,7 @@ def test_full_standard_output(arguments):
 
 
 def test_closed_standard_output():
-    result = aad(*RISK, "--format", "json", preexec_fn=lambda: os.close(1))
+    result = aad(*RISK, "--format", "json", through=["sh", "-c", 'exec "$@" >&-', "sh"])
     assert (result.returncode, errors(result)) == (2, ["error: cannot write to standard output: Bad file descriptor"])
 
 

@@ -326,6 +326,7 @@ NASTY = [
 @pytest.mark.filterwarnings("ignore::aad_models.errors.AadWarning")
 @settings(max_examples=150, deadline=None, derandomize=True)
 @given(st.integers(0, 2), st.integers(0, 10**6), st.sampled_from(NASTY) | st.text(max_size=8))
+@pytest.mark.slow
 def test_readers_give_data_or_our_error(tmp_path_factory, which, cell, text):
     files = [MARKET, TRADES, FIXINGS]
     rows = [line.split(",") for line in files[which].read_text().splitlines()]
