@@ -139,6 +139,18 @@ def _solved(curves: Curves, quotes: CdsQuotes, order: Indices, rates: Vector | N
     return equations, newton(equations, Credit(curves, guess, quotes.recovery), 1e-13, "check those quotes")
 
 
+def upfront_per_spread(curves: Curves, quotes: CdsQuotes, row: int) -> float:
+    """How fast the upfront that is quoted in a `row` rises with the quoted spread that it stands for."""
+    book = quotes.instruments.contracts[row].book
+    alone = CdsQuotes(book, quotes.rates[row : row + 1], quotes.recovery, name=quotes.name, styles=["upfront"])
+    flat = _solved(curves, alone, np.arange(1))[1]
+    legs = CdsLegs(flat, book)
+    upfront_gradient, spread_gradient = (zero_gradient(flat.blocks(), 1) for _ in range(2))
+    legs.reverse(upfront_gradient, upfront_b=np.ones(1))
+    legs.reverse(spread_gradient, par_rate_b=np.ones(1))
+    return float(upfront_gradient[quotes.name][0, 0] / spread_gradient[quotes.name][0, 0])
+
+
 def _culprit(curves: Curves, quotes: CdsQuotes, order: Indices) -> str:
     """What is wrong with the first quote that cannot be fitted, given the shorter ones."""
     book = quotes.instruments

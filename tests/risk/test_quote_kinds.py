@@ -237,6 +237,16 @@ def test_traded_cds_quotes_give_quantlibs_upfronts():
     assert risk(market, book).trades.upfront.to_numpy() / 1e6 == pytest.approx(expected, abs=1e-9)
 
 
+def test_cs01_is_the_same_from_an_upfront_as_from_its_quoted_spread():
+    def report(row):
+        credit = {SOFR: ["ois - 10Y 4%"], "A": [row, "recovery - - 40%"]}
+        return risk(market_of(credit), trades(CDS | {"end": "5Y"})).trades
+
+    by_spread = report("cds_quoted_spread - 5Y 700bp 1%")
+    by_upfront = report(f"cds_upfront - 5Y {by_spread.upfront[0] / 1e4:.12f}% 1%")
+    assert by_upfront.cs01[0] == pytest.approx(by_spread.cs01[0], rel=1e-9)
+
+
 @pytest.mark.parametrize("name", BOOKS)
 def test_risk_equals_a_bump(name):
     book = book_of(name)

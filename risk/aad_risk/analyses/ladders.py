@@ -1,12 +1,16 @@
 """Risk to quotes, laid out for people."""
 
+import contextlib
 from collections.abc import Iterator, Sequence
 from datetime import date
 
 import numpy as np
 
 from aad_kernels.arrays import Matrix, Vector
+from aad_models.errors import AadError
 from aad_risk.analyses.gamma import Gamma
+from aad_risk.market.fits.hazard_curve import HazardCurve
+from aad_risk.market.kinds.cds import CdsUpfront
 from aad_risk.market.kinds.given_node import DiscountFactor
 from aad_risk.market.market import Market
 from aad_risk.market.quotes import QUOTE_COLUMNS, Quote
@@ -32,6 +36,12 @@ def parallel_moves(market: Market) -> Matrix:
             # It moves with its zero rate: dP = -t P dr.
             node = quote.tenor if isinstance(quote.tenor, date) else quote.length.after(market.date)
             moves[i, 0] = -(node - market.date).days / 365 * market.values[i]
+    for name in {quote.curve for quote in quotes if issubclass(quote.kind, CdsUpfront)}:
+        # A credit that cannot be fitted has no trade with any risk to it.
+        with contextlib.suppress(AadError):
+            credit = HazardCurve(market.instruments, name)
+            for i, move in credit.upfront_moves(market.values, market.fits(credit.needs)).items():
+                moves[i, 1] = move
     return moves
 
 

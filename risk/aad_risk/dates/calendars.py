@@ -51,8 +51,12 @@ class Calendar(NamedTuple):
         return self.business[self.before[days] + business_days]
 
     def adjust(self, days: Indices) -> Indices:
-        """Modified following."""
+        """Modified following, unless the calendar is an `unmodified` one."""
         return self.adjusted[days]
+
+    def unmodified(self) -> "Calendar":
+        """The same days, with a holiday moving to the next business day even if that is in another month."""
+        return self._replace(adjusted=self.business.take(self.before, mode="clip"))
 
     def ends_month(self, days: Indices) -> Mask:
         """Whether no business day follows in the month."""
@@ -60,8 +64,10 @@ class Calendar(NamedTuple):
 
 
 @functools.cache
-def calendar_named(name: str) -> Calendar:
+def calendar_named(name: str, modified: bool = True) -> Calendar:
     """The tables of a calendar, made on first use."""
+    if not modified:
+        return calendar_named(name).unmodified()
     is_open = np.ones(_LAST + 400, bool)
     if name == "WeekendsOnly":
         # Days 0 and 1 were a weekend.

@@ -9,6 +9,7 @@ from pathlib import Path
 from types import MappingProxyType
 from typing import TypeAlias
 
+from aad_kernels.arrays import Indices
 from aad_models import checks
 from aad_models.errors import InputError
 from aad_risk.dates.calendars import Calendar, calendar_named, quantlib_calendar
@@ -24,7 +25,9 @@ class Convention:
     fixed_day_count, floating_day_count: ACT/360, ACT/365F, 30/360 (bond basis), 30E/360 or ACT/ACT (ISDA).
     overnight: whether it is compounded, and discounts itself. Others take their currency's overnight curve.
     fixing_lag: how long before each period a term index is fixed; by default the `spot_lag`.
-    period_days: if not 0, the periods of both legs last so many days, and not months.
+    period_days: if not 0, the periods of both legs last so many days, and a year of a tenor is 364 days.
+    pays_once_up_to: a swap of up to so many months has one period, whatever those of longer swaps are.
+    modified_following: whether a date that would adjust into the next month moves back instead.
     yields_to: the overnight curve that discounts this overnight one, and its currency, in a market that has both.
     basis_of_par_rates: whether a basis between two such indices is quoted as the difference of their par rates.
     imm_futures: whether its futures start on third Wednesdays, so that a contract's code tells its dates.
@@ -42,6 +45,8 @@ class Convention:
     overnight: bool = True
     fixing_lag: int | None = None
     period_days: int = 0
+    pays_once_up_to: int = 0
+    modified_following: bool = True
     yields_to: str = ""
     basis_of_par_rates: bool = False
     imm_futures: bool = True
@@ -50,7 +55,8 @@ class Convention:
     def __post_init__(self) -> None:
         for name in ("currency", "calendar", "yields_to", "spellings"):
             checks.instance(name, getattr(self, name), str)
-        checks.flags(self, "overnight", "basis_of_par_rates", "imm_futures")
+        checks.flags(self, "overnight", "basis_of_par_rates", "imm_futures", "modified_following")
+        checks.count("pays_once_up_to", self.pays_once_up_to, 0, 24)
         checks.count("period_days", self.period_days, 0, 366)
         if self.fixing_lag is not None:
             checks.count("fixing_lag", self.fixing_lag, 0, 10)
@@ -64,12 +70,18 @@ class Convention:
     @property
     def days(self) -> Calendar:
         """The calendar itself."""
-        return calendar_named(self.calendar)
+        return calendar_named(self.calendar) if self.modified_following else calendar_named(self.calendar, False)
 
     @property
     def fixing_days(self) -> int:
         """The business days from a term index's fixing to the start of its period."""
         return self.spot_lag if self.fixing_lag is None else self.fixing_lag
+
+    def lengths(self, months: Indices, days: Indices) -> tuple[Indices, Indices]:
+        """The months and days that tenors stand for. With periods of 28 days, 6M is 6 of them and 1Y is 13."""
+        if not self.period_days:
+            return months, days
+        return 0 * months, days + months * 364 // (12 * self.period_days) * self.period_days
 
     def spot(self, day: date) -> date:
         """When a swap that is traded on `day` starts: the spot lag's business days later, also from a holiday."""
@@ -86,6 +98,7 @@ def basis_leg(index: Convention, first: Convention) -> Convention:
         index,
         calendar=first.calendar,
         payment_lag=first.payment_lag,
+        pays_once_up_to=0,
         fixed_months=months,
         floating_months=months,
         fixed_day_count=index.floating_day_count,

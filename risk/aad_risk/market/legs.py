@@ -13,12 +13,25 @@ from aad_models.errors import InputError
 from aad_models.rates.swap import Leg, end_to_end
 from aad_models.rates.swap_book import Periods, SwapColumns
 from aad_risk.dates.conventions import Convention
-from aad_risk.dates.days import Tenor, accruals, as_date, day_column, day_number, mixed_accruals, model_times, too_long
-from aad_risk.dates.schedules import Schedules, Setting, Terms, schedules, tenor_terms, with_rolls
+from aad_risk.dates.days import (
+    Tenor,
+    accruals,
+    add_months,
+    as_date,
+    day_column,
+    day_number,
+    mixed_accruals,
+    model_times,
+    too_long,
+)
+from aad_risk.dates.schedules import ONE_PERIOD, Schedules, Setting, Terms, schedules, tenor_terms, with_rolls
 from aad_risk.dates.styles import Style
 from aad_risk.market.fixings import Fixings, PastRates
 from aad_risk.market.neighbours import Neighbours
 from aad_risk.support.faults import Faults
+
+# The most by which holidays and a roll on month ends can lengthen a swap.
+_ADJUSTMENT_DAYS = 7
 
 
 class SwapLegs(NamedTuple):
@@ -115,9 +128,22 @@ class RateIndex:
         """`terms` with a roll for each swap, which both its legs share."""
         return with_rolls(self.calendar, terms, self.style.shared_period)
 
+    def _tenor_terms(self, start: Indices, tenors: Sequence[Tenor]) -> Terms:
+        return tenor_terms(self.calendar, start, *self.convention.lengths(*after_tenors(start, tenors)))
+
+    def style_for(self, terms: Terms) -> Style:
+        """The index's own style for these swaps, of which the short ones may pay only once."""
+        if not (months := self.convention.pays_once_up_to):
+            return self.style
+        once = self.calendar.adjust(terms.end) <= add_months(terms.start, months) + _ADJUSTMENT_DAYS
+        return self.style._replace(
+            fixed_period=np.where(once, ONE_PERIOD, self.style.fixed_period),
+            floating_period=np.where(once, ONE_PERIOD, self.style.floating_period),
+        )
+
     def advance(self, start: Indices, tenor: Tenor) -> Indices:
         """The business day that is `tenor` after one `start`."""
-        return self.calendar.adjust(tenor_terms(self.calendar, start, *after_tenors(start, [tenor])).end)
+        return self.calendar.adjust(self._tenor_terms(start, [tenor]).end)
 
     def periods(self, days: Schedules, payment: Indices, day_count: str) -> Periods:
         """A leg that is projected in full."""
@@ -140,7 +166,7 @@ class RateIndex:
 
     def quoted_swaps(self, start: Indices, tenors: Sequence[Tenor]) -> SwapLegs:
         """Par swaps, or those of quoted swaptions. Every coupon is projected."""
-        terms = tenor_terms(self.calendar, start, *after_tenors(start, tenors))
+        terms = self._tenor_terms(start, tenors)
         for row in np.flatnonzero(self.calendar.adjust(terms.end) <= start)[:1].tolist():
             raise InputError(ends_too_soon(terms, row))
         return self.legs(self.rolled(terms))
@@ -161,7 +187,9 @@ class RateIndex:
         `style` is the convention's by default. With `neighbours`, stubs are interpolated.
         """
         own_faults = Faults(terms.start.size) if faults is None else faults
-        fixed, floating = self.dated_legs(terms, style or self.style, first, paid_after or self.today, own_faults)
+        fixed, floating = self.dated_legs(
+            terms, style or self.style_for(terms), first, paid_after or self.today, own_faults
+        )
         return SwapLegs(
             fixed.periods, floating.periods if faults is None else self.floating(floating, faults, neighbours)
         )

@@ -43,18 +43,22 @@ def unit_named(text: object) -> str | None:
 
 
 # What the ISDA definitions and data vendors add to the name of an index, without changing which it is.
-_DECORATION = re.compile(r"(ois|compound(ed|ing)?|reuters|telerate|bloomberg|index|curve)+$")
+_TERM_DECORATION = re.compile(r"(reuters|telerate|bloomberg|index|curve)+$")
+_OVERNIGHT_DECORATION = re.compile(r"(ois|compound(ed|ing)?|1d|index|curve)+$")
 _INDEX_TENOR = re.compile(r"(?<!\d)(\d\d?)[ -]?(?:(m)(?:o|onths?)?|y(?:r|ear)?)(?![a-z])")
 
 
 def _spells_index(text: str, name: str, convention: Convention) -> bool:
-    """Whether `text` is a spelling of the index, with its tenor anywhere in it if it is a term index."""
+    """Whether `text` is a spelling of the index, with the tenor anywhere in it if the index's name has one."""
     lower = text[:100].casefold()
     months = [int(count) * (1 if unit else 12) for count, unit in _INDEX_TENOR.findall(lower)]
-    if months != ([] if convention.overnight or convention.period_days else [convention.floating_months]):
+    if months and (convention.overnight or months != [convention.floating_months]):
+        return False
+    if not months and not convention.overnight and _INDEX_TENOR.search(name.casefold()):
         return False
     currency = convention.currency.casefold()
-    word = _DECORATION.sub("", squeezed(_INDEX_TENOR.sub("", lower)))
+    decoration = _OVERNIGHT_DECORATION if convention.overnight else _TERM_DECORATION
+    word = decoration.sub("", squeezed(_INDEX_TENOR.sub("", lower)))
     own = squeezed(_INDEX_TENOR.sub("", name.casefold().removeprefix(f"{currency}-")))
     stems = filter(None, (own, *map(squeezed, convention.spellings.split(","))))
     return any(word in (stem, currency + stem, stem + currency, f"{currency}ois{stem}") for stem in stems)

@@ -43,7 +43,9 @@ def swap_starts(
     elif is_option:
         forward = calendar.shift(expiry_days(given, traded, calendar, faults), lag)
     else:
-        forward = calendar.adjust(tenor_terms(calendar, spot, *given.lengths(spot, faults)).end)
+        forward = calendar.adjust(
+            tenor_terms(calendar, spot, *index.convention.lengths(*given.lengths(spot, faults))).end
+        )
     return np.where(given.is_tenor, forward, np.where(given.day > 0, given.day, spot))
 
 
@@ -51,13 +53,14 @@ def _is_on_roll(calendar: Calendar, days: Indices, roll: Indices) -> np.ndarray:
     return np.equal(calendar.adjust(days), roll_dates(calendar, MONTH_OF[days], roll))
 
 
-def _ends(trades: Trades, calendar: Calendar, start: Indices, faults: Faults) -> Terms:
+def _ends(trades: Trades, index: RateIndex, start: Indices, faults: Faults) -> Terms:
     """With the rolls that are stated, or that a tenor from a month's end implies."""
     given = Spans(trades.end)
     stated = trades.roll
     if not given.is_tenor.any():
         return Terms(start, given.day, stated)
-    months, days = given.lengths(start, faults)
+    calendar = index.calendar
+    months, days = index.convention.lengths(*given.lengths(start, faults))
     counted = tenor_terms(calendar, start, months, days)
     # Whole months from a roll date end on one, also if the start has been adjusted.
     on_roll = (stated != NO_ROLL) & (days == 0) & _is_on_roll(calendar, start, stated)
@@ -65,9 +68,10 @@ def _ends(trades: Trades, calendar: Calendar, start: Indices, faults: Faults) ->
     return Terms(start, np.where(given.is_tenor, end, given.day), np.where(stated != NO_ROLL, stated, counted.roll))
 
 
-def swap_terms(trades: Trades, calendar: Calendar, start: Indices, style: Style, faults: Faults) -> Terms:
+def swap_terms(trades: Trades, index: RateIndex, start: Indices, style: Style, faults: Faults) -> Terms:
     """Each swap's start, end and roll. One that has a fault gets stand-ins, so that it can go through later steps."""
-    given = _ends(trades, calendar, start, faults)
+    calendar = index.calendar
+    given = _ends(trades, index, start, faults)
     _, end, roll = given
     period = np.broadcast_to(style.shared_period, start.shape)
     in_months = (period > 0) & (period != ONE_PERIOD)

@@ -7,7 +7,7 @@ from typing import ClassVar
 import numpy as np
 
 from aad_calibration.fit import Fit
-from aad_calibration.hazard import CdsQuotes, CdsStyle, bootstrap_hazard
+from aad_calibration.hazard import CdsQuotes, CdsStyle, bootstrap_hazard, upfront_per_spread
 from aad_kernels.arrays import Vector
 from aad_models.credit.cds import CdsBook
 from aad_models.credit.models import Credit, recovery_block
@@ -76,8 +76,18 @@ class HazardCurve(Fitter[Credit]):
     def needs(self) -> tuple[Node[Curves]]:
         return (self._discounting,)
 
+    def _quoted(self, values: Vector) -> CdsQuotes:
+        return replace(self._quotes, rates=values[self._spreads], recovery=values[self._recovery])
+
+    def upfront_moves(self, values: Vector, fits: Fits) -> dict[int, float]:
+        """For each upfront, by its place among the market's quotes: its rise for a unit rise in its quoted spread."""
+        quotes = self._quoted(values)
+        curves = fits[self._discounting].model
+        rows = (row for row, style in enumerate(quotes.styles) if style == "upfront")
+        return {int(self._spreads[row]): upfront_per_spread(curves, quotes, row) for row in rows}
+
     def fit(self, values: Vector, fits: Fits, near: Parametric | None) -> Fit[Credit]:
-        quotes = replace(self._quotes, rates=values[self._spreads], recovery=values[self._recovery])
+        quotes = self._quoted(values)
         guess = near.hazard.values if isinstance(near, Credit) else None
         return bootstrap_hazard(fits[self._discounting], quotes, guess=guess)
 

@@ -63,8 +63,13 @@ class OnIndex(TradeKind):
             stated.mask(lambda text: text not in ("", currency)),
             lambda row: f"its currency is {stated[row]}, but {self.curve} is in {currency}",
         )
+        self._index_style = self.index.style
         self.style = self.stated_style()
-        self.terms = swap_terms(self.trades, self.index.calendar, self.starts(), self.style, self.faults)
+        self.terms = swap_terms(self.trades, self.index, self.starts(), self.style, self.faults)
+        if self.index.convention.pays_once_up_to:
+            # The index's own periods depend on a swap's length, which is known only now.
+            self._index_style = self.index.style_for(self.terms)
+            self.style = self.stated_style()
         self.start, self.end, self.roll = self.terms
         self.ended = self.last_days()
         if self.is_option and (live := self.live).size:
@@ -92,7 +97,7 @@ class OnIndex(TradeKind):
 
     def usual_style(self) -> Style:
         """That of a trade which states no term."""
-        return self.index.style
+        return self._index_style
 
     def stated_style(self) -> Style:
         """The usual style, changed by what each trade states."""
