@@ -92,6 +92,16 @@ class CapResiduals(Equations):
         flat_b = self.caplets.values_b(self.signs, self._flat, -weights, gradient)
         gradient[self.quotes.name] += np.diag(caps.totals(flat_b))
 
+    def doubts(self, model: Parametric) -> list[str]:
+        """A warning that names every quote that `model` does not reprice, if there is any."""
+        misses = self.residual(model)
+        named = [f"{self.labels[i]} by {misses[i] * 1e4:.3g}bp" for i in np.flatnonzero(np.abs(misses) > 1e-9).tolist()]
+        message = (
+            f"{self.subject} cannot reach every quote, given the shorter caps of its strike: it misses "
+            f"{', '.join(named)}. Risk is exact for this fit"
+        )
+        return [message] if named else []
+
 
 def _ranks(steps: CapletVols) -> Indices:
     """How many shorter caps of the same strike each one has."""
@@ -172,11 +182,6 @@ def strip_caplet_vols(curves: Fit[Curves] | Curves, quotes: CapQuotes) -> Fit[Ca
     with np.errstate(all="ignore"):
         values, reached = _strip(equations, steps)
     model = CapMarket(earlier.model, replace(steps, values=values))
-    if not reached.all():
-        misses = equations.residual(model)
-        named = ", ".join(f"{caps.ids[i]} by {misses[i] * 1e4:.3g}bp" for i in np.flatnonzero(~reached).tolist())
-        warn(
-            f"{equations.subject} cannot reach every quote, given the shorter caps of its strike: it misses {named}. "
-            "Risk is exact for this fit"
-        )
+    for doubt in equations.doubts(model):
+        warn(doubt)
     return Fit(model, (*earlier.stages, Stage(equations, model, functools.partial(_link, reached))))

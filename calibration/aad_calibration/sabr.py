@@ -4,6 +4,7 @@ Each cell fits its own rho and nu to its own quotes, with alpha tied to the at-t
 solver, and the implicit function theorem after it, is a 2 by 2 system for each cell, and all are solved together.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -142,15 +143,17 @@ class SmileLink:
         gradient[self._quotes.name] = quotes_b
 
 
-def _warn_of_fit(equations: SmileResiduals, point: Matrix) -> None:
+def smile_doubts(equations: SmileResiduals, model: Parametric) -> Iterator[str]:
+    """The warnings about a fit."""
+    point = equations.cell_points(model)
     cell = equations.quotes.smile
     if (lost := np.flatnonzero(~equations.reached)).size:
-        warn(
+        yield (
             f"{equations.subject} leaves out {lost.size} quotes whose strikes are below minus its shift, such as "
             f"{equations.labels[lost[0]]}; a larger shift takes them in"
         )
     if (held := ~_free(point).all(axis=1)).any():
-        warn(
+        yield (
             f"{equations.subject} rests on a bound of rho or nu at {equations.some_cells(held)}, where the quotes are "
             "flatter or straighter than SABR can be. Risk holds that parameter fixed"
         )
@@ -158,7 +161,7 @@ def _warn_of_fit(equations: SmileResiduals, point: Matrix) -> None:
     if (
         large := np.abs(misses) * equations.weights > _LARGE_MISS * equations.atm[cell] * equations.weights.max()
     ).any():
-        warn(f"{equations.subject} misses {equations.worst(misses * large)}; check those quotes, or try another beta")
+        yield (f"{equations.subject} misses {equations.worst(misses * large)}; check those quotes, or try another beta")
 
 
 def calibrate_sabr(
@@ -210,6 +213,7 @@ def calibrate_sabr(
             before = np.column_stack([near.rho, near.nu])
             guess = np.where(_free(before)[:, 1:], before, guess)
         point = _solve(equations, guess)
-    _warn_of_fit(equations, point)
     model = SwaptionMarket(earlier.model, replace(vols, rho=point[:, 0], nu=point[:, 1]))
+    for doubt in smile_doubts(equations, model):
+        warn(doubt)
     return Fit(model, (*earlier.stages, Stage(equations, model, SmileLink)))

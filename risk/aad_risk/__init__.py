@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from aad_risk.market.fixings_reader import read_fixings
     from aad_risk.market.market import Market
     from aad_risk.market.reader import read_market
+    from aad_risk.market.smile_settings import SmileSettings
 
 # Names load on first use, so that `aad --help` waits for neither numba nor QuantLib.
 _HOMES = {
@@ -30,6 +31,7 @@ _HOMES = {
     "analyses.jax_bridge": "as_jax",
     "market.market": "Market",
     "market.fixings_reader": "read_fixings",
+    "market.smile_settings": "SmileSettings",
     "market.reader": "read_market",
     "analyses.counterparty.report": "CvaReport",
     "analyses.explain_report": "ExplainReport",
@@ -47,6 +49,7 @@ __all__ = [
     "HedgeReport",
     "Market",
     "RiskReport",
+    "SmileSettings",
     "as_jax",
     "cva",
     "explain",

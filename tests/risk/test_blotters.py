@@ -82,7 +82,7 @@ def test_a_currency_shift_or_strike_beside_a_quote_is_read():
         read_market(quotes(["ois - 5Y 3%"]).assign(Ccy="EUR"))
     with pytest.warns(AadWarning, match="swaption_normal_vol 1Y 5Y.*has a shift"):
         read_market(quotes(["swaption_normal_vol 1Y 5Y 90bp"]).assign(Shift="2%"))
-    with pytest.warns(AadWarning, match="1 quotes have a strike"):
+    with pytest.warns(AadWarning, match="a smile needs two strikes"):
         market = read_market(
             quotes([f"swaption_normal_vol 1Y 5Y {v}bp" for v in (95, 90)]).assign(strike=["+25bp", "ATM"])
         )

@@ -273,7 +273,7 @@ def test_a_grids_title_is_checked(title, tmp_path):
     assert read_market(rates, path).values.size == len(rates) + 4
     with pytest.raises(InputError, match="titled as normal"):
         read_market(rates, path, vol_type="black")
-    for other in ("(bp/day)", "ATM+100 (bp)"):
+    for other in ("(bp/day)", "spread (bp)"):
         path.write_text(text.replace("(bp)", other))
         with pytest.raises(InputError, match="annual, unshifted, at-the-money"):
             read_market(rates, path)

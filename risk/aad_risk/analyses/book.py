@@ -10,7 +10,7 @@ import numpy as np
 
 from aad_kernels.arrays import Indices
 from aad_models import checks
-from aad_models.errors import InputError, warn
+from aad_models.errors import InputError, RowWarning, warn
 from aad_models.remote import Client
 from aad_risk.analyses.gamma import gammas
 from aad_risk.analyses.grouping import Grouping, labels_of
@@ -39,6 +39,11 @@ DEFAULT_REVERSION = 0.03
 def checked_assumptions(reversion: float) -> Assumptions:
     """A caller's settings, as the kinds of trade take them."""
     return Assumptions(checks.number("the mean reversion", reversion, low=-0.5, high=2.0))
+
+
+def _subjects(rows: Indices, warning: str) -> Indices:
+    """The trades of a batch that a warning is about. A trade that is alone may have had a book made for its fit."""
+    return rows[list(warning.rows)] if isinstance(warning, RowWarning) and rows.size > 1 else rows
 
 
 class Book:
@@ -139,7 +144,12 @@ class Book:
             refuse(list({str(error): trades.problem(batch.rows[0], error) for batch, error in failed[::-1]}.values()))
         problems = [trades.problem(row, error) for batch, error in failed for row in batch.rows.tolist()]
         failed_rows = np.concatenate([np.empty(0, np.int64), *(batch.rows for batch, _ in failed)])
-        warnings = [f"{trades.named(part.batch.rows)}: {message}" for part in valued for message in part.warnings]
+        warnings = market.doubts(node for part in valued for node in part.batch.needs)
+        warnings += (
+            f"{trades.named(_subjects(part.batch.rows, message))}: {message}"
+            for part in valued
+            for message in part.warnings
+        )
         for message in warnings:
             warn(message)
         notes = [*market.notes, *self.notes, *warnings]

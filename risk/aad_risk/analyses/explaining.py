@@ -17,6 +17,7 @@ from aad_risk.market.fixings import Fixings
 from aad_risk.market.market import Market
 from aad_risk.market.quotes import BASIS_POINT, RiskClass
 from aad_risk.market.reader import read_market
+from aad_risk.market.smile_settings import DEFAULT_SMILE
 from aad_risk.support.faults import Faults
 from aad_risk.support.problems import refuse
 from aad_risk.support.text import some_of
@@ -84,6 +85,10 @@ def explain_book(book: Book, new: Market, reversion: float) -> ExplainReport:
     """`explain` for a book that has been read on the old market."""
     if new.date < book.date:
         raise InputError(f"the new market, of {new.date}, is older than the old one, of {book.date}; swap them")
+    if book.market.instruments.smile.delta != DEFAULT_SMILE.delta:
+        raise InputError(
+            "a smile's quotes move at their offsets from the forward, so explain takes no other delta rule"
+        )
     refuse(book.problems)
     start = book.price(reversion=reversion)
     refuse(start.problems)

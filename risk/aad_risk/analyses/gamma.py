@@ -14,6 +14,7 @@ import numpy as np
 from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_models.remote import Client, mapped
 from aad_risk.analyses.valuing import Valued, value_batch
+from aad_risk.analyses.vol_gamma import Move, VolDirections, struck_curves
 from aad_risk.market.market import Market
 from aad_risk.market.quotes import BASIS_POINT
 from aad_risk.trades.kind import Assumptions
@@ -21,6 +22,8 @@ from aad_risk.trades.resolved import Batch
 
 # Small enough for an option that expires within days, and far above rounding.
 _STEP = 0.1 * BASIS_POINT
+# A long smile bends by only a few basis points, so its quotes take smaller steps.
+_SMILE_STEP = 0.01 * BASIS_POINT
 
 
 class Gamma(NamedTuple):
@@ -41,8 +44,8 @@ class Gamma(NamedTuple):
 class Along:
     """The market a small step each way along a `direction` of the quotes, which is not zero."""
 
-    def __init__(self, market: Market, direction: Vector) -> None:
-        step = _STEP / np.abs(direction).max()
+    def __init__(self, market: Market, direction: Vector, size: float = _STEP) -> None:
+        step = size / np.abs(direction).max()
         below_zero = np.flatnonzero((direction != 0.0) & (market.values - step * direction < 0.0))
         # A volatility, spread or recovery at zero can move only up.
         both_ways = all(market.instruments.quotes[i].may_be_negative for i in below_zero)
@@ -73,6 +76,29 @@ def _row(
     return {currency: (np.flatnonzero(total), total[total != 0.0]) for currency, total in totals.items()}
 
 
+def _vol_rows(market: Market, assumptions: Assumptions, batches: Sequence[Batch], move: Move) -> tuple[Indices, Matrix]:
+    """The columns that make up a move, and how the total ladder changes with one basis point of each."""
+    along = Along(market, BASIS_POINT * move.direction, _SMILE_STEP)
+    columns = np.setdiff1d(np.concatenate(move.owners), -1)
+    totals = np.zeros((columns.size, market.values.size))
+    for batch, owners in zip(batches, move.owners, strict=True):
+        if (owners >= 0).any():
+            quotes, change = along.ladder_change(batch, assumptions)
+            totals[:, quotes] += (columns[:, None] == owners) @ change
+    return columns, totals
+
+
+def _vol_gamma(market: Market, assumptions: Assumptions, directions: VolDirections, client: Client | None) -> Gamma:
+    """The entries between a curve's volatilities."""
+    rows = functools.partial(_vol_rows, market, assumptions, [part.batch for part in directions.parts])
+    changes = np.zeros(directions.basis.T.shape)
+    for columns, totals in mapped(rows, list(directions.moves()), client):
+        changes[columns] = totals[:, directions.quotes]
+    hessian = directions.hessian(changes)
+    first, second = np.nonzero(hessian)
+    return Gamma(directions.quotes[first], directions.quotes[second], hessian[first, second])
+
+
 def _symmetric(entries: Sequence[Gamma], size: int) -> Gamma:
     first, second, values = map(np.concatenate, zip(*entries, strict=True))
     cells, places = np.unique(np.concatenate([first * size + second, second * size + first]), return_inverse=True)
@@ -89,6 +115,10 @@ def gammas(
     for part in valued:
         sizes = np.abs(part.ladders)
         exposed[part.quotes] |= (sizes > 1e-12 * sizes.max(axis=1, keepdims=True)).any(axis=0)
+    # The volatilities of a curve that has strikes are moved many at a time, and not one by one.
+    curves = struck_curves(market)
+    together = np.array([q.curve in curves and q.kind.risk_class == "vega" for q in market.instruments.quotes])
+    exposed &= ~together
     moved = defaultdict(list)
     for part in valued:
         quotes = reach(market, part.batch)
@@ -99,6 +129,11 @@ def gammas(
     rows = mapped(functools.partial(_row, market, assumptions, moved), list(moved), client)
     for quote, row in zip(moved, rows, strict=True):
         for currency, (others, changes) in row.items():
-            kept = exposed[others]
-            entries[currency].append(Gamma(np.full(kept.sum(), quote), others[kept], changes[kept]))
+            kept = (exposed | together)[others]
+            # An entry is the mean of its two sides, and one with such a volatility has only this side.
+            sides = changes * (1.0 + together[others])
+            entries[currency].append(Gamma(np.full(kept.sum(), quote), others[kept], sides[kept]))
+    for curve in curves:
+        if (directions := VolDirections(market, curve, valued)).quotes.size:
+            entries[directions.parts[0].batch.currency].append(_vol_gamma(market, assumptions, directions, client))
     return {currency: _symmetric(own, market.values.size) for currency, own in entries.items()}

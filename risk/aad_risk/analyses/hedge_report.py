@@ -46,7 +46,7 @@ class HedgeReport(Report):
         }
         notes = [
             "To pay is to pay the fixed rate: borrow on a deposit, buy an FRA, "
-            "sell a future. A swaption is an at-the-money payer.",
+            "sell a future. A swaption is a payer, at the money unless a strike is shown.",
             f"Tradable sizes are multiples of {lot:,.10g}"
             + (", or whole contracts: negative to sell." if in_contracts.any() else "."),
         ]

@@ -19,15 +19,23 @@ from aad_risk.market.quotes import Quote
 from aad_risk.tables.words import as_tenor, curve_named
 
 
-def _unit_ladders(market: Market, wanted: Sequence[Quote]) -> Matrix:
-    """[quote, quote]: the ladder of a unit of each instrument of the fits that these quotes feed."""
+def _unit_ladders(market: Market, wanted: Sequence[Quote]) -> tuple[Matrix, list[int]]:
+    """[quote, quote]: the ladder of a unit of each instrument of the fits that these quotes feed; and the spares."""
+    spares: list[int] = []
     ladders = np.zeros((market.values.size, market.values.size))
     for node in dict.fromkeys(node_fed_by(quote) for quote in wanted if quote.kind.hedge_sides):
         fitter = market.instruments.fitter(node)
-        members, product, fit = fitter.hedges(market.values, market.fits(fitter.hedge_needs))
+        members, product, fit, spare = fitter.hedges(market.values, market.fits(fitter.hedge_needs))
+        spares += spare
         quotes, rows = market.ladder_rows(fit.quote_risk(greeks(fit.model, product).sensitivities))
         ladders[np.ix_(members, quotes)] = rows
-    return ladders
+    return ladders, spares
+
+
+def _is_strike(word: str, strike: float) -> bool:
+    """Whether a word such as +50bp or 2.5% is this strike."""
+    found = re.fullmatch(r"([-+]?\d+(?:\.\d+)?)(bp|%)", word.lower())
+    return found is not None and abs(float(found[1]) / (100.0 if found[2] == "%" else 1e4) - strike) < 1e-12
 
 
 def _chosen(quotes: Sequence[Quote], text: str) -> int:
@@ -39,15 +47,18 @@ def _chosen(quotes: Sequence[Quote], text: str) -> int:
     def names_it(word: str, part: object) -> bool:
         if isinstance(part, Tenor):
             return (tenor := as_tenor(word)) is not None and tenor.lasts(months=part.months, days=part.days)
+        if isinstance(part, float):
+            return _is_strike(word, part)
         return part is not None and curve_named(word, [str(part)]) is not None
 
     def matches(quote: Quote) -> bool:
-        parts = iter((quote.curve, quote.instrument, quote.code or quote.expiry, quote.tenor))
+        parts = iter((quote.curve, quote.instrument, quote.code or quote.expiry, quote.tenor, quote.strike))
         return bool(quote.kind.hedge_sides) and all(
             any(names_it(word, part) for part in parts) for word in words.split()
         )
 
     found = [i for i, quote in enumerate(quotes) if matches(quote)]
+    found = [i for i in found if not quotes[i].kind.has_strike] or found
     for plainest in ("delta", "credit"):
         if plain := [i for i in found if quotes[i].kind.risk_class == plainest]:
             found = plain
@@ -63,13 +74,18 @@ def _chosen(quotes: Sequence[Quote], text: str) -> int:
 
 
 def _correlations(market: Market, members: Indices, decay: float) -> Matrix:
-    """Of the quotes' moves: in a block, (shorter / longer) ** decay for the maturity, or for expiry and tenor."""
+    """Of the quotes' moves: in a block, (shorter / longer) ** decay for the maturity, or for expiry and tenor.
+
+    Each 1% between two strikes counts as a factor of e between two maturities.
+    """
     quotes = [market.instruments.quotes[i] for i in members.tolist()]
     places = [quote.place(market.date) for quote in quotes]
     times = [(p.time, p.second_time * (q.kind.risk_class == "vega")) for q, p in zip(quotes, places, strict=True)]
     logs = np.log(np.maximum(times, 1e-3))
     blocks = np.array([quote.kind.block(quote.curve) for quote in quotes])
-    correlations: Matrix = np.exp(-decay * np.abs(logs[:, None] - logs).sum(axis=2))
+    strikes = np.array([100.0 * quote.strike for quote in quotes])
+    distances = np.abs(logs[:, None] - logs).sum(axis=2) + np.abs(strikes[:, None] - strikes)
+    correlations: Matrix = np.exp(-decay * distances)
     return np.where(blocks[:, None] == blocks, correlations, 0.0) + 1e-9 * np.eye(members.size)
 
 
@@ -93,9 +109,10 @@ def hedge(
     before = sum(report.totals().values(), np.zeros(market.values.size))
     names = [instruments] if isinstance(instruments, str) else instruments
     picked = None if names is None else [_chosen(quotes, text) for text in names]
-    units = _unit_ladders(market, [quotes[i] for i in (np.flatnonzero(before).tolist() if picked is None else picked)])
+    wanted = np.flatnonzero(before).tolist() if picked is None else picked
+    units, spares = _unit_ladders(market, [quotes[i] for i in wanted])
     counted = np.flatnonzero(units.any(axis=1))
-    used = counted if picked is None else np.unique(picked)
+    used = np.setdiff1d(counted, spares) if picked is None else np.unique(picked)
     notionals = np.zeros(before.size)
     if used.size:
         weights = (

@@ -108,8 +108,10 @@ def ladder_displays(
         if columns.size > 1 and total:
             numbers = np.column_stack([numbers, part.sum(axis=0)])
             headings.append("all")
-        keys = [quotes[i].key for i in members[rows]]
-        labels = {name: [key[i] for key in keys] for i, name in enumerate(QUOTE_COLUMNS)}
+        keys = [market.instruments.keys[i] for i in members[rows]]
+        labels = {name: [key[i] for key in keys] for i, name in enumerate(market.instruments.key_columns)}
+        if not any(labels.get("strike", ())):
+            labels.pop("strike", None)
         # What every row shares goes in the title, which leaves more room for trades.
         shared = [labels.pop(name)[0] for name in QUOTE_COLUMNS[:3] if len(set(labels[name])) == 1]
         for i, column in enumerate(labels.values()):

@@ -14,7 +14,6 @@ from aad_kernels.arrays import Indices
 from aad_models.errors import InputError
 from aad_risk.analyses.grouping import Grouping
 from aad_risk.market.market import Market
-from aad_risk.market.quotes import QUOTE_COLUMNS
 from aad_risk.output.files import save
 from aad_risk.output.page import fragment
 from aad_risk.output.tables import Columns, Display, Document, Picture, Tables, Texts, columns_of
@@ -35,8 +34,9 @@ def needs_groups(grouping: Grouping | None) -> Grouping:
 
 def quote_columns(market: Market, quotes: Indices | NDArray[np.int32]) -> Columns:
     """The columns that name these quotes."""
-    keys = zip(*(quote.key for quote in market.instruments.quotes), strict=True)
-    return {name: Texts(quotes, arrow.strings(texts)) for name, texts in zip(QUOTE_COLUMNS, keys, strict=True)}
+    keys = zip(*market.instruments.keys, strict=True)
+    names = market.instruments.key_columns
+    return {name: Texts(quotes, arrow.strings(texts)) for name, texts in zip(names, keys, strict=True)}
 
 
 def frame_of(columns: Columns) -> "pd.DataFrame":

@@ -13,10 +13,10 @@ from aad_risk.analyses.gamma import Gamma
 from aad_risk.analyses.grouping import MOST_ROWS, Grouping, by_currency
 from aad_risk.analyses.ladders import MOST_COLUMNS, gamma_displays, ladder_displays, parallel_moves
 from aad_risk.analyses.report import Report, frame_of, needs_groups, quote_columns
+from aad_risk.analyses.smile_tables import SmileTables
 from aad_risk.analyses.value_displays import risk_sizes, value_display
 from aad_risk.analyses.valuing import Valued
 from aad_risk.market.market import Market
-from aad_risk.market.quotes import QUOTE_COLUMNS
 from aad_risk.output.tables import Columns, Display, Picture, Tables, Texts
 from aad_risk.support.problems import Problem
 from aad_risk.trades.kind import Assumptions
@@ -45,7 +45,9 @@ class RiskReport(Report):
         # What was said of the inputs and of the valuation, which a report that builds on this one repeats.
         self.findings = list(notes)
         kinds = dict.fromkeys(part.batch.kind for part in valued)
-        remarks = (remark for kind in kinds for remark in kind.remarks(assumptions))
+        nodes = dict.fromkeys(node for part in valued for node in part.batch.needs)
+        remarks = [remark for node in nodes for remark in market.instruments.fitter(node).remarks()]
+        remarks += (remark for kind in kinds for remark in kind.remarks(assumptions))
         super().__init__(market.date, problems, [*self.findings, *remarks])
         self.market = market
         self.valued = valued
@@ -187,7 +189,30 @@ class RiskReport(Report):
             tables["groups"] = self._grouping.table(self._sums)
         if self._grouping and self._has_risk:
             tables["group_risk"] = self._group_risk()
-        return tables | ({"gamma": self._gamma()} if self.gammas else {})
+        return tables | ({"gamma": self._gamma()} if self.gammas else {}) | self._smile_tables.tables()
+
+    @cached_property
+    def _smile_tables(self) -> SmileTables:
+        return SmileTables(self.market, self.valued, self.totals() if self._has_risk else {})
+
+    @property
+    def smiles(self) -> "pd.DataFrame":
+        """One row for each smile of the book's curves: its parameters, its worst misses, and the book's risk.
+
+        `worst_miss_bp` is within 200bp of the money, and `worst_far_miss_bp` beyond. `rho_risk` and `nu_risk` are for a
+        rise of 0.01 with the at-the-money volatility fixed, and are blank for a parameter on its bound.
+        """
+        return frame_of(self._smile_tables.smiles)
+
+    @property
+    def smile_misses(self) -> "pd.DataFrame":
+        """One row for each quote of those smiles, with its `quoted_vol`, `fitted_vol` and `miss_bp`."""
+        return frame_of(self._smile_tables.misses)
+
+    @property
+    def vega_grid(self) -> "pd.DataFrame":
+        """The book's `summed_vega` over the strikes of each expiry and tenor, of the smiles and the caps."""
+        return frame_of(self._smile_tables.vega_grid)
 
     @property
     def gamma(self) -> "pd.DataFrame":
@@ -233,7 +258,9 @@ class RiskReport(Report):
 
     def _by_quote(self, values: Matrix, columns: object) -> "pd.DataFrame":
         quotes = self.market.quotes
-        return type(quotes)(values, index=quotes.set_index(list(QUOTE_COLUMNS)).index, columns=columns)
+        return type(quotes)(
+            values, index=quotes.set_index(list(self.market.instruments.key_columns)).index, columns=columns
+        )
 
     def totals(self) -> dict[str, Vector]:
         """For each currency, the sum of its trades' ladders, in the order of the market's quotes."""
@@ -273,3 +300,4 @@ class RiskReport(Report):
                 yield from self._ladder_displays(currency, mine)
             if currency in self.gammas:
                 yield from gamma_displays(self.market, currency, self.gammas[currency])
+        yield from self._smile_tables.displays()

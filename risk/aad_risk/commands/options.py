@@ -24,6 +24,12 @@ class Interpolation(StrEnum):
     tension = "tension"
 
 
+class SmileDelta(StrEnum):
+    sticky_moneyness = "sticky_moneyness"
+    sticky_strike = "sticky_strike"
+    bartlett = "bartlett"
+
+
 class VolType(StrEnum):
     normal = "normal"
     black = "black"
@@ -82,6 +88,15 @@ class Files(NamedTuple):
     conventions: Annotated[Path | None, Option(metavar="FILE", help="More indices, or changes to ours, as TOML.")] = (
         None
     )
+    sabr_beta: Annotated[
+        float | None, Option(metavar="BETA", help="Of swaption smiles: by default 0 for normal quotes, 0.5 for Black.")
+    ] = None
+    sabr_shift: Annotated[
+        float | None, Option(metavar="DECIMAL", help="Of smiles on normal quotes with a beta above 0, as in 0.03.")
+    ] = None
+    smile_delta: Annotated[
+        SmileDelta | None, Option("--smile-delta", help="How a smile follows the forward; by default, in full.")
+    ] = None
 
 
 def with_files(*left_out: str) -> Callable[[Callable[..., None]], Callable[..., None]]:

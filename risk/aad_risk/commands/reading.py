@@ -8,6 +8,7 @@ from aad_risk.commands.options import Files
 
 if TYPE_CHECKING:
     from aad_models.curves import Interpolation
+    from aad_models.rates.sabr import DeltaRule
     from aad_risk.analyses.book import Book
     from aad_risk.market.market import Market
 
@@ -25,6 +26,7 @@ def with_columns(files: Files) -> AbstractContextManager[None]:
 def load_market(files: Files, market: Path) -> "Market":
     """The quotes of `market`, and of any further files."""
     from aad_risk.market.reader import read_market
+    from aad_risk.market.smile_settings import SmileSettings
 
     return read_market(
         market,
@@ -37,6 +39,9 @@ def load_market(files: Files, market: Path) -> "Market":
         day_first=files.day_first,
         conventions=files.conventions,
         interpolation=cast("Interpolation", str(files.interpolation or "log_linear")),
+        smile=SmileSettings(
+            files.sabr_beta, files.sabr_shift, cast("DeltaRule", str(files.smile_delta or "sticky_moneyness"))
+        ),
     )
 
 

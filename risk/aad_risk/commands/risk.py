@@ -57,7 +57,7 @@ def hedge(
         deliver(hedging.hedge(report, instruments, decay=decay, lot=lot), files)
 
 
-@with_files("more_markets", "date")
+@with_files("more_markets", "date", "smile_delta")
 def explain(
     files: Files,
     old_market: Annotated[Path, Argument(metavar="OLD_MARKET", help="The earlier quotes.", readable=False)],

@@ -8,12 +8,13 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 from typing import Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from aad_calibration.fit import Fit
-from aad_kernels.arrays import Indices, Vector
+from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_models.curves import Interpolation
 from aad_models.errors import InputError
 from aad_models.parameters import Parametric
@@ -22,7 +23,8 @@ from aad_risk.market.curve_plan import CurvePlan, reachable, resolved_pins
 from aad_risk.market.fixings import Fixings
 from aad_risk.market.index_names import pair_named
 from aad_risk.market.legs import RateIndex
-from aad_risk.market.quotes import Quote, split_pair
+from aad_risk.market.quotes import QUOTE_COLUMNS, Quote, split_pair
+from aad_risk.market.smile_settings import DEFAULT_SMILE, SmileSettings
 
 Model = TypeVar("Model", bound=Parametric, covariant=True)
 Asked = TypeVar("Asked", bound=Parametric)
@@ -52,11 +54,15 @@ class Fits:
 
 
 class Hedges(NamedTuple):
-    """A unit of each of some `quotes`' instruments at the money, as one `product`, and the `fit` that values it."""
+    """A unit of each of some `quotes`' instruments at the money, as one `product`, and the `fit` that values it.
+
+    `spare` are those of the quotes whose risk the others span, so that a hedge takes them only if asked.
+    """
 
     quotes: Indices
     product: object
     fit: Fit[Parametric]
+    spare: Sequence[int] = ()
 
 
 class Fitter(ABC, Generic[Model]):
@@ -81,6 +87,18 @@ class Fitter(ABC, Generic[Model]):
     def fit(self, values: Vector, fits: Fits, near: Parametric | None) -> Fit[Model]:
         """The model at the market's `values`. `near` is that at nearly the same values, if it is known."""
 
+    def doubts(self, fit: Callable[[Node[Parametric]], Fit[Parametric]]) -> list[str]:
+        """The warnings for every report that rests on its node. `fit` gives the model at a node."""
+        return []
+
+    def remarks(self) -> list[str]:
+        """What such a report must say of the method."""
+        return []
+
+    def directions(self, fit: Fit[Parametric]) -> list[tuple[Indices, Matrix]]:
+        """Groups of its quotes, each with orthonormal columns that span the moves of them that the model feels."""
+        return [(quote, np.ones((1, 1))) for quote in self.members[:, None]]
+
     @property
     def hedge_needs(self) -> tuple[Node[Parametric], ...]:
         """The nodes that value its instruments."""
@@ -100,7 +118,7 @@ class Instruments:
     """One day's `quotes` in their sorted order, and `positions`: which of them make up each block of sensitivities.
 
     `curves` are the indices that have quotes, or a basis to one that has. `fixings` are for the quotes that have
-    started. Every rate curve has the one `interpolation`.
+    started. Every rate curve has the one `interpolation`, and every swaption cube the settings `smile`.
     """
 
     def __init__(
@@ -110,7 +128,9 @@ class Instruments:
         conventions: Mapping[str, Convention],
         fixings: Fixings | None = None,
         interpolation: Interpolation = "log_linear",
+        smile: SmileSettings = DEFAULT_SMILE,
     ) -> None:
+        self.smile = smile
         self.interpolation: Interpolation = interpolation
         self.today = today
         self.conventions = dict(conventions)
@@ -144,7 +164,7 @@ class Instruments:
 
     def on(self, today: date, quotes: Sequence[Quote], fixings: Fixings | None) -> "Instruments":
         """Other quotes or another day, with the same conventions and interpolation."""
-        return Instruments(today, quotes, self.conventions, fixings, self.interpolation)
+        return Instruments(today, quotes, self.conventions, fixings, self.interpolation, self.smile)
 
     def plan(self, curve: str) -> CurvePlan:
         """Where the nodes of a curve are, and those of the curves that basis quotes join to it."""
@@ -160,6 +180,17 @@ class Instruments:
     def pair_named(self, text: str) -> tuple[str, str]:
         """The two indices that "A/B" spells."""
         return pair_named(text, self.conventions)
+
+    @cached_property
+    def key_columns(self) -> tuple[str, ...]:
+        """What names a quote in a report. The strike does where the market's file has that column."""
+        has_strikes = any(quote.strike_text is not None for quote in self.quotes)
+        return (*QUOTE_COLUMNS, "strike") if has_strikes else QUOTE_COLUMNS
+
+    @cached_property
+    def keys(self) -> list[tuple[str, ...]]:
+        """Those columns for each quote."""
+        return [(*quote.key, quote.strike_text or "")[: len(self.key_columns)] for quote in self.quotes]
 
     def quoted_values(self) -> Vector:
         """The values that the quotes were read with."""

@@ -1,11 +1,12 @@
-"""Swaption volatilities laid out with expiries down and tenors across."""
+"""Swaption volatilities laid out with expiries down and tenors across: one grid, or one for each strike."""
 
 import contextlib
 import datetime
 import itertools
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,18 +25,26 @@ _DATE = re.compile(r"\b(?:\d{1,4}[-/. ](?:\d\d?|[A-Za-z]{3,9})[-/. ]\d{1,4}|[A-Z
 _OTHER_KINDS = re.compile(
     r"\b(caps?|caplet|floor|shift(ed)?|premium|daily)\b|(/|\bper|\ba) ?day\b|atm ?[-+] ?\d+(?![\d/.-])"
 )
+# A grid's distance from the money: "ATM+100", "ATM - 25bp", "-50bp" or "+0.5%", or a cell that is just "+25".
+_OFFSET = re.compile(
+    r"(?:atmf? ?([-+]) ?|(?<![\w/.-])([-+]))(\d+(?:\.\d+)?) ?(bps?\b|%)"
+    r"|(?:atmf? ?([-+])|^([-+]))(\d+(?:\.\d+)?)(?= *(?:$|[(,:;]|normal|black|vol|spread))"
+)
+_SPREADS = re.compile(r"\b(spreads?|(over|less|minus) (the )?(atm|money))\b")
+_Row = tuple[int, list[str]]
+
+
+def _is_header(cells: Sequence[str]) -> bool:
+    try:
+        tenors = [as_tenor(cell) for cell in cells]
+    except InputError:
+        return False
+    first = next((i for i, tenor in enumerate(tenors) if tenor), 0)
+    return bool(first) and all(tenors[first:]) and not any(cells[: first - 1])
 
 
 def _header(sheet: Sheet) -> int | None:
-    for position, (_, cells) in enumerate(sheet.head):
-        try:
-            tenors = [as_tenor(cell) for cell in cells]
-        except InputError:
-            continue
-        first = next((i for i, tenor in enumerate(tenors) if tenor), 0)
-        if first and all(tenors[first:]) and not any(cells[: first - 1]):
-            return position
-    return None
+    return next((position for position, (_, cells) in enumerate(sheet.head) if _is_header(cells)), None)
 
 
 def is_grid(sheet: Sheet) -> bool:
@@ -66,40 +75,95 @@ def check_title(
         warn(f"{sheet.name} is read for {day}, but its title says {next(iter(readings.values()))}")
 
 
-def listed_grid(sheet: Sheet, unit: str | None, vol_type: str | None) -> Sheet:
-    """The grid as a list of quotes. Its title and corner may give the unit and the kind of volatility."""
+class _Grid(NamedTuple):
+    """The cells `above` a grid, its `header`, and the rows of its `body`."""
+
+    above: list[str]
+    header: list[str]
+    body: list[_Row]
+
+    @property
+    def corner(self) -> int:
+        return next(i for i, cell in enumerate(self.header) if as_tenor(cell)) - 1
+
+    def title(self) -> tuple[str, str]:
+        """Its offset from the money as a strike, empty if it has none, and the rest of its title."""
+        texts = [cell.lower().replace("\N{MINUS SIGN}", "-") for cell in (*self.above, self.header[self.corner])]
+        found = ("".join(filter(None, match.groups())) for text in texts for match in _OFFSET.finditer(text))
+        offsets = list(dict.fromkeys(each if each[-1] == "%" else each.rstrip("bps") + "bp" for each in found))
+        if len(offsets) > 1:
+            raise InputError(f"a grid's title has the strikes {' and '.join(offsets)}; give each grid one")
+        return "".join(offsets), " ".join(_OFFSET.sub(" ", text) for text in texts)
+
+
+def _grids(sheet: Sheet) -> list[_Grid]:
+    """A sheet's grids from the top. The title of each after the first is the rows over it that hold only one cell."""
     position = _header(sheet) or 0
-    header = sheet.head[position][1]
-    body = sheet.rows(np.arange(position + 1, len(sheet)))
-    corner = next(i for i, cell in enumerate(header) if as_tenor(cell)) - 1
-    title = " ".join([*_above(sheet), header[corner]]).lower()
-    said = set(re.findall(r"[a-z]+|%", title.replace("log-normal", "lognormal")))
-    if _OTHER_KINDS.search(title.replace("_", " ")):
-        raise InputError(
-            f"{sheet.name} is titled {title.strip()!r:.80}; "
-            "a grid must hold annual, unshifted, at-the-money swaption volatilities"
-        )
-    units = {UNITS[word] for word in said & UNITS.keys()}
-    unit = units.pop() if len(units) == 1 else unit
+    grids = [_Grid(_above(sheet), list(sheet.head[position][1]), [])]
+    for number, row in sheet.rows(np.arange(position + 1, len(sheet))):
+        body = grids[-1].body
+        if _is_header(row):
+            above: list[str] = []
+            while body and sum(map(bool, body[-1][1])) <= 1:
+                above[:0] = body.pop()[1]
+            grids.append(_Grid(above, list(row), []))
+        else:
+            body.append((number, list(row)))
+    return grids
+
+
+def grid_offset(sheet: Sheet) -> str:
+    """The strike of a sheet's first grid; empty at the money."""
+    return _Grid(_above(sheet), list(sheet.head[_header(sheet) or 0][1]), []).title()[0]
+
+
+def _cells(sheet: Sheet, grid: _Grid, said: set[str]) -> list[tuple[int, str, str, str]]:
+    """Each quote's row, expiry, tenor and text."""
+    header = grid.header
+    corner = grid.corner
     cells = []
-    for number, row in body:
+    for number, row in grid.body:
         if len(row) > len(header):
             raise InputError(f"{sheet.name} row {number} has more cells than there are tenors")
         pairs = zip(header[corner + 1 :], row[corner + 1 :], strict=False)
         cells += [(number, row[corner], tenor, text) for tenor, text in pairs if text]
-    if re.match(r"(swap|underlying)?(tenor|length|term)", squeezed(header[corner])):
-        if not said & {"expiry", "expiries", "option"}:
+    if not re.match(r"(swap|underlying)?(tenor|length|term)", squeezed(header[corner])):
+        return cells
+    if not said & {"expiry", "expiries", "option"}:
+        raise InputError(f"{sheet.name}: the corner says {header[corner]!r}; call it Expiry if the rows are expiries")
+    return [(number, across, down, text) for number, down, across, text in cells]
+
+
+def listed_grid(sheet: Sheet, unit: str | None, vol_type: str | None) -> Sheet:
+    """A sheet's grids as a list of quotes.
+
+    A title and corner may give the strike, the unit and the kind of volatility, and say that the cells are spreads over
+    the money. A grid that gives no unit or kind takes those of the one above it.
+    """
+    rows = []
+    kind = vol_type
+    stated_unit = ""
+    for grid in _grids(sheet):
+        offset, title = grid.title()
+        said = set(re.findall(r"[a-z]+|%", title.replace("log-normal", "lognormal")))
+        are_spreads = bool(_SPREADS.search(title))
+        if _OTHER_KINDS.search(title.replace("_", " ")) or (are_spreads and not offset):
             raise InputError(
-                f"{sheet.name}: the corner says {header[corner]!r}; call it Expiry if the rows are expiries"
+                f"{sheet.name} is titled {title.strip()!r:.80}; a grid must hold annual, unshifted, at-the-money "
+                "swaption volatilities, or those at an offset such as ATM+25bp"
             )
-        cells = [(number, across, down, text) for number, down, across, text in cells]
-    kind = "black" if said & {"black", "lognormal"} else "normal" if said & {"normal", "bachelier"} else vol_type
-    if vol_type not in (None, kind):
-        raise InputError(f"{sheet.name} is titled as {kind} volatilities, but the type that is given is {vol_type}")
-    kind = kind or _kind_by_size(sheet, [cell[3] for cell in cells], unit)
-    rows = [(number, [f"swaption_{kind}_vol", *cell]) for number, *cell in cells]
-    heading = f"quote ({unit})" if units or said & UNITS.keys() else "quote"
-    return replace(sheet, block=Block.of(sheet.name, [(0, ["instrument", "expiry", "tenor", heading]), *rows]))
+        if units := {UNITS[word] for word in said & UNITS.keys()}:
+            stated_unit = units.pop() if len(units) == 1 else unit or ""
+        cells = _cells(sheet, grid, said)
+        kind = "black" if said & {"black", "lognormal"} else "normal" if said & {"normal", "bachelier"} else kind
+        if vol_type not in (None, kind):
+            raise InputError(f"{sheet.name} is titled as {kind} volatilities, but the type that is given is {vol_type}")
+        kind = kind or _kind_by_size(sheet, [cell[3] for cell in cells], stated_unit or unit)
+        instrument = f"swaption_{kind}_vol{'_spread' * are_spreads}"
+        rows += [(number, [instrument, *cell, stated_unit, offset]) for number, *cell in cells]
+    headings = ["instrument", "expiry", "tenor", "quote", "unit", "strike"]
+    width = len(headings) if any(cells[-1] for _, cells in rows) else -1
+    return replace(sheet, block=Block.of(sheet.name, [(number, row[:width]) for number, row in [(0, headings), *rows]]))
 
 
 def _kind_by_size(sheet: Sheet, texts: list[str], unit: str | None) -> str:

@@ -12,15 +12,18 @@ from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_models import checks
 from aad_models.credit.models import Credit
 from aad_models.curves import Curves
+from aad_models.errors import warn
 from aad_models.parameters import Parametric
-from aad_models.rates.swaption_market import SwaptionVols
+from aad_models.rates.caplets import CapMarket
+from aad_models.rates.swaption_market import SwaptionMarket, SwaptionVols
 from aad_models.sensitivities import Sensitivities
+from aad_risk.market.fits.cap_strip import caps_node
 from aad_risk.market.fits.hazard_curve import credit_node
 from aad_risk.market.fits.rate_curve import curve_node
-from aad_risk.market.fits.vol_matrix import vols_node
+from aad_risk.market.fits.vol_matrix import swaption_model, swaption_needs, vols_node
 from aad_risk.market.fixings import Fixings
 from aad_risk.market.graph import Asked, Fits, Instruments, Node
-from aad_risk.market.quotes import BASIS_POINT, QUOTE_COLUMNS
+from aad_risk.market.quotes import BASIS_POINT
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,11 +51,10 @@ class Market:
 
     @property
     def quotes(self) -> "pd.DataFrame":
-        """One row a quote: curve, instrument, expiry, tenor and value."""
+        """One row a quote: curve, instrument, expiry, tenor, any strike, and value."""
         import pandas as pd
 
-        keys = [quote.key for quote in self.instruments.quotes]
-        return pd.DataFrame(keys, columns=list(QUOTE_COLUMNS)).assign(value=self.values)
+        return pd.DataFrame(self.instruments.keys, columns=list(self.instruments.key_columns)).assign(value=self.values)
 
     def with_values(self, values: ArrayLike) -> "Market":
         """The same instruments at new `values`. No schedule is resolved again."""
@@ -106,6 +108,25 @@ class Market:
         """The at-the-money volatility matrix of the rate curve or the credit called `name`."""
         self.instruments.discounting(name)
         return self.fit(vols_node(name)).model
+
+    def swaptions(self, name: str) -> Fit[SwaptionMarket]:
+        """What values the European swaptions on the curve called `name`: with `SabrVols`, if it has a smile."""
+        checks.choice("the curve", name, self.instruments.curves)
+        return swaption_model(self._fits_with_warnings(swaption_needs(name)), name)
+
+    def caps(self, name: str) -> Fit[CapMarket]:
+        """What values the caps and floors on the curve called `name`."""
+        checks.choice("the curve", name, self.instruments.curves)
+        return self._fits_with_warnings([caps_node(name)])[caps_node(name)]
+
+    def _fits_with_warnings(self, nodes: Sequence[Node[Parametric]]) -> Fits:
+        for doubt in self.doubts(nodes):
+            warn(doubt)
+        return self.fits(nodes)
+
+    def doubts(self, nodes: Iterable[Node[Parametric]]) -> list[str]:
+        """The warnings about the fits at these nodes."""
+        return [doubt for node in dict.fromkeys(nodes) for doubt in self.instruments.fitter(node).doubts(self.fit)]
 
     def ladder_rows(self, risk: Sensitivities) -> tuple[Indices, Matrix]:
         """The quotes that `risk` is to, in order, and its rows for a rise of one basis point in each."""

@@ -66,7 +66,8 @@ def _odd_in_matrix(quotes: Sequence[Quote]) -> Iterator[Quote]:
     neighbours = defaultdict(list)
     for quote in quotes:
         curve, instrument, expiry, tenor = quote.key
-        for line in (lines[curve, instrument, expiry, None], lines[curve, instrument, None, tenor]):
+        sheet = curve, instrument, quote.strike
+        for line in (lines[sheet, expiry, None], lines[sheet, None, tenor]):
             if line:
                 neighbours[quote].append(line[-1])
                 neighbours[line[-1]].append(quote)

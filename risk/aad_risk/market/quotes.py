@@ -1,6 +1,7 @@
 """One market quote, and what a kind of quote must say of itself."""
 
 import math
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from datetime import date
@@ -17,6 +18,7 @@ from aad_risk.tables.words import unit_named
 BASIS_POINT = 1e-4
 QUOTE_COLUMNS = ("curve", "instrument", "expiry", "tenor")
 UNIT_ADVICE = "add a unit column, or give --unit (unit= in Python)"
+_AT_THE_MONEY = re.compile(r"(?i)(atmf?)? ?[-+]?0*[.,]?0* ?(%|bps?)?")
 
 RiskClass = Literal["delta", "vega", "credit"]
 
@@ -34,17 +36,33 @@ RATE_SIZES = Sizes(-0.2, -0.03, 0.3, 0.9)
 
 
 class QuoteRow(NamedTuple):
-    """A row of a market file, with its table's `numbers`, the `units` in its headings and the caller's default."""
+    """A row of a market file, with its table's `numbers`, the `units` in its headings and the caller's default.
+
+    `has_signed_strikes` says that the table writes some strike with a plus, so that a minus means below the money.
+    """
 
     record: Record
     numbers: Numbers
     units: Mapping[str, str | None]
     default_unit: str | None
+    has_signed_strikes: bool = False
+
+    @property
+    def is_at_the_money(self) -> bool:
+        """Whether its strike is empty, ATM or zero."""
+        return _AT_THE_MONEY.fullmatch(self.record.text("strike")) is not None
 
     @property
     def unit(self) -> str | None:
         """That of the quote, if the file states it."""
         return unit_named(self.record.text("unit")) or self.units["quote"]
+
+
+class Struck(NamedTuple):
+    """The `kind` that a row is, given its `strike`."""
+
+    kind: "type[QuoteKind]"
+    strike: float
 
 
 class QuoteKind(ABC):
@@ -56,7 +74,7 @@ class QuoteKind(ABC):
     risk_class: the ladder, and the part of an explanation, that its risk goes into.
     order: where it sorts among the kinds of its curve.
     sizes, most: its plausible values, and how many a curve may have.
-    has_expiry, has_tenor, takes_shift: the cells that it reads.
+    has_expiry, has_tenor, has_strike, takes_shift: the cells that it reads.
     may_start_on_a_date, may_end_on_a_date: whether it may have a date as its expiry, and as its tenor.
     takes_code, takes_coupon: whether its expiry may be the code of a future, and whether it has a coupon.
     is_quoted_as_rate: whether it is written as an interest rate, which in a quote sheet is as a rule in %.
@@ -76,6 +94,7 @@ class QuoteKind(ABC):
     most: ClassVar[int] = 1_000
     has_expiry: ClassVar[bool] = False
     has_tenor: ClassVar[bool] = True
+    has_strike: ClassVar[bool] = False
     takes_shift: ClassVar[bool] = False
     may_start_on_a_date: ClassVar[bool] = False
     may_end_on_a_date: ClassVar[bool] = False
@@ -95,6 +114,11 @@ class QuoteKind(ABC):
     def on_index(cls, curve: str, convention: Convention) -> "type[QuoteKind]":
         """The kind that a row of this name means on a rate curve."""
         return cls
+
+    @classmethod
+    def at_strike(cls, row: QuoteRow) -> Struck | None:
+        """What a row of this kind is at its strike; None if nothing is valued on such a strike."""
+        return Struck(cls, 0.0) if row.is_at_the_money else None
 
     @classmethod
     def value(cls, row: QuoteRow) -> float:
@@ -191,19 +215,21 @@ class RateQuote(CurveQuote):
 
 
 class Place(NamedTuple):
-    """Where a quote sorts: by curve and kind, and then by a `time` and a `second_time` in years."""
+    """Where a quote sorts: by curve and kind, and then by a `time` and a `second_time` in years, and its strike."""
 
     on_credit: bool
     curve: str
     order: int
     time: float
     second_time: float
+    strike: float
 
 
 class Quote(NamedTuple):
     """A row of a market file. `value` is a decimal: for a future, its rate less the convexity adjustment.
 
-    `code` is how the file spelt a future's expiry, if not as a date.
+    `code` is how the file spelt a future's expiry, if not as a date. `strike` is a cap's own, or a swaption's offset
+    from the forward. `strike_text` is how the file spelt it, and None if it has no such column.
     """
 
     curve: str
@@ -216,6 +242,8 @@ class Quote(NamedTuple):
     currency: str = ""
     coupon: float = 0.0
     code: str = ""
+    strike: float = 0.0
+    strike_text: str | None = None
 
     @property
     def instrument(self) -> str:
@@ -255,16 +283,16 @@ class Quote(NamedTuple):
     def identity(self) -> tuple[object, ...]:
         """What it quotes, however that is spelt: the same for 12M and 1Y."""
         spans = ((span.months, span.days) if isinstance(span, Tenor) else span for span in (self.expiry, self.tenor))
-        return self.curve.casefold(), self.instrument, self.shift, self.coupon, *spans
+        return self.curve.casefold(), self.instrument, self.shift, self.coupon, round(self.strike, 12), *spans
 
     @property
     def label(self) -> str:
-        return " ".join(filter(None, self.key[1:]))
+        return " ".join(filter(None, (self.instrument, self.span)))
 
     @property
     def span(self) -> str:
-        """The expiry and the tenor."""
-        return " ".join(filter(None, self.key[2:]))
+        """The expiry, the tenor and any strike."""
+        return " ".join(filter(None, (*self.key[2:], self.kind.has_strike and self.strike_text)))
 
     def __str__(self) -> str:
         return f"{self.curve} {self.label} ({self.source})"
@@ -283,4 +311,4 @@ class Quote(NamedTuple):
         else:
             length = self.tenor.years if self.tenor else 0.0
         times = (start + length, start) if self.rate_curves else (start, length)
-        return Place(self.kind.on_credit, self.curve, self.kind.order, *times)
+        return Place(self.kind.on_credit, self.curve, self.kind.order, *times, self.strike)

@@ -12,16 +12,19 @@ from aad_risk.dates.conventions import OwnConventions, with_own
 from aad_risk.dates.days import Tenor
 from aad_risk.market.contract_codes import contract_named
 from aad_risk.market.fits.rate_curve import MissingPastError, curve_node
+from aad_risk.market.fits.vol_matrix import check_smile_settings
 from aad_risk.market.fixings import Fixings
 from aad_risk.market.graph import Instruments
-from aad_risk.market.grids import check_title, is_grid, listed_grid
+from aad_risk.market.grids import check_title, grid_offset, is_grid, listed_grid
 from aad_risk.market.index_names import index_named, pair_named
 from aad_risk.market.kinds import QUOTE_KINDS
+from aad_risk.market.kinds.swaption_vol import as_smiles
 from aad_risk.market.market import Market
 from aad_risk.market.plausibility import check_size, warn_of_odd_quotes
 from aad_risk.market.quote_sheets import Given, QuoteSheet, holds_quotes
 from aad_risk.market.quotes import Quote, QuoteKind, QuoteRow
 from aad_risk.market.remarks import remark_on
+from aad_risk.market.smile_settings import DEFAULT_SMILE, SmileSettings
 from aad_risk.market.unused_rows import pass_over_other_indices, pass_over_other_instruments
 from aad_risk.support.notes import note, noted
 from aad_risk.support.problems import Problem, Problems
@@ -55,10 +58,7 @@ class _Reader:
             raise InputError(f"{table.sheet.name} has no curve column; name its curve with --curve (curve= in Python)")
         pass_over_other_instruments(table)
         pass_over_other_indices(table, given.conventions)
-        away = ~table.cells("strike").matches(f"^atm$|{_ZERO}")
-        if away.any():
-            warn(f"{table.sheet.name}: {away.sum():,} quotes have a strike, and are left out; only ATM ones are read")
-            table.drop(away)
+        self._has_signed_strikes = bool(table.cells("strike").matches(r"^\+").any())
         self._table = table
         self._given = given
         self._kinds = {kind.name: kind for kind in QUOTE_KINDS}
@@ -74,13 +74,22 @@ class _Reader:
         table = self._table
         faults = table.faults()
         found = {}
+        left_out = 0
         for row, (record, sound) in enumerate(zip(table.records(), faults.sound, strict=True)):
             with problems.at(table.place(row)):
                 if not sound:
                     raise faults.error(row)
                 day = self._days.day("date", record.text("date")) if record.text("date") else None
                 if self._given.date is None or day in (None, self._given.date):
-                    found[row] = _Dated(day, self._quote(table.place(row), record))
+                    if (quote := self._quote(table.place(row), record)) is None:
+                        left_out += 1
+                    else:
+                        found[row] = _Dated(day, quote)
+        if left_out:
+            warn(
+                f"{table.sheet.name}: {left_out:,} quotes have a strike that nothing is valued on, and are left out. "
+                "A swaption's must be an offset from the money, as in +25bp, and a cap's a rate, as in 2.5%"
+            )
         self._warn_of_unused_shifts({row: dated.quote for row, dated in found.items()})
         self._remark_on_coupons({row: dated.quote for row, dated in found.items()})
         return list(found.values())
@@ -109,7 +118,7 @@ class _Reader:
                 )
                 return
 
-    def _quote(self, place: str, record: Record) -> Quote:
+    def _quote(self, place: str, record: Record) -> Quote | None:
         name = record.text("curve") or self._given.curve or record.needed("curve")
         kind = self._kinds[words.keyword("instrument", record.needed("instrument"), self._names)]
         currency = record.text("currency").upper()
@@ -126,8 +135,13 @@ class _Reader:
         tenor = self._tenor(kind, record) if record.text("tenor") or not code else None
         expiry = None if code else self._expiry(kind, record)
         quote = Quote(name, kind, expiry, tenor, 0.0, place, currency=currency, code=code)
-        row = QuoteRow(record, self._numbers, self._units, self._given.unit)
+        row = QuoteRow(record, self._numbers, self._units, self._given.unit, self._has_signed_strikes)
         try:
+            if (struck := kind.at_strike(row)) is None:
+                return None
+            kind = struck.kind
+            strike_text = str(record.text("strike")) if "strike" in self._table.columns else None
+            quote = quote._replace(kind=kind, strike=struck.strike, strike_text=strike_text)
             value = self._value(kind, row)
             quote = quote._replace(coupon=kind.coupon(row))
             shift = kind.shift(row) if kind.takes_shift else 0.0
@@ -180,7 +194,8 @@ def _obvious(sheets: Sequence[Sheet]) -> list[Sheet]:
     found = [sheet for sheet in sheets if is_grid(sheet) or (holds_quotes(sheet) and not fits(sheet, TRADES))]
     lists = [sheet for sheet in found if not is_grid(sheet)]
     unnamed = any("curve" not in find_header(sheet, MARKET).candidates for sheet in lists)
-    if len(found) > 1 and (len(found) - len(lists) > 1 or unnamed):
+    offsets = [grid_offset(sheet) for sheet in found if is_grid(sheet)]
+    if len(found) > 1 and (len(set(offsets)) < len(offsets) or unnamed):
         return []
     for sheet in sheets:
         if found and sheet not in found and not fits(sheet, TRADES) and not fits(sheet, FIXINGS):
@@ -241,14 +256,14 @@ def _settled(quotes: Sequence[Quote], today: datetime.date, given: Given, proble
 def _distinct(quotes: Sequence[Quote], problems: Problems) -> list[Quote]:
     """Refuse repeated quotes, and give each credit one spelling."""
     spellings: dict[str, str] = {}
-    seen: dict[tuple[str, ...], Quote] = {}
+    seen: dict[tuple[object, ...], Quote] = {}
     counts = Counter[tuple[str, str]]()
     for quote in quotes:
         quote = quote._replace(curve=spellings.setdefault(quote.curve.casefold(), quote.curve))
         counts[quote.curve, quote.instrument] += 1
         if counts[quote.curve, quote.instrument] > quote.kind.most:
             raise InputError(f"{quote}: that curve is over the limit of {quote.kind.most:,} such quotes")
-        if (first := seen.setdefault(quote.key, quote)) is not quote:
+        if (first := seen.setdefault((*quote.key, round(quote.strike, 12)), quote)) is not quote:
             problems.append(Problem(quote.source, "", InputError(f"it repeats {first}; remove one")))
     return list(seen.values())
 
@@ -280,6 +295,7 @@ def read_market(
     fixings: Fixings | None = None,
     interpolation: Interpolation = "log_linear",
     columns: Mapping[str, str] | None = None,
+    smile: SmileSettings = DEFAULT_SMILE,
 ) -> Market:
     """The quotes in one or more CSV, TSV, xlsx or Parquet files, or DataFrames.
 
@@ -288,6 +304,7 @@ def read_market(
     from a TOML file. `fixings` are the past of any futures that have started; by default a book's are taken.
     `interpolation` is that of every rate curve: log_linear, linear_zero, linear_forward, cubic or tension.
     `columns` gives the heading of any field whose column is not recognised, as in {"quote": "Close"}.
+    `smile` says how swaption smiles are fitted, and how they follow the rates.
     """
     if not sources:
         raise InputError("read_market needs a file or a DataFrame")
@@ -295,6 +312,7 @@ def read_market(
         checks.choice("vol_type", vol_type, ["normal", "black"])
     checks.instance("fixings", fixings or Fixings(), Fixings)
     checks.choice("interpolation", interpolation, get_args(Interpolation))
+    checks.instance("smile", smile, SmileSettings)
     day = None if date is None else given_date(date, day_first)
     given = Given(day, curve and str(curve), words.unit_named(unit), vol_type, day_first, with_own(conventions))
     problems = Problems()
@@ -304,10 +322,11 @@ def read_market(
         quotes = [quote for _, quote in dated]
         # A future's code needs the market date.
         quotes = _settled(quotes, today, given, problems) if today else quotes
-        quotes = _distinct(quotes, problems)
+        quotes = _distinct(as_smiles(quotes, problems), problems)
         problems.check()
         assert today is not None
-        instruments = Instruments(today, quotes, given.conventions, fixings, interpolation)
+        instruments = Instruments(today, quotes, given.conventions, fixings, interpolation, smile)
+        check_smile_settings(instruments)
         _check_curves(instruments)
         remark_on(instruments)
         warn_of_odd_quotes(instruments.quotes, today)

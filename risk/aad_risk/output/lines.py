@@ -78,7 +78,9 @@ def write_csv(document: Document, stream: TextIO) -> None:
         pieces: list[Piece] = []
         for name in header:
             column = columns.get(name, "")
-            pieces += [_escaped(column, r'^[-=+@\t]|[,"\n\r]', _csv_cell) if isinstance(column, Texts) else column, ","]
+            # A strike has been read as a number, so its sign starts no formula.
+            odd = r'[,"\n\r]' if name.endswith("strike") else r'^[-=+@\t]|[,"\n\r]'
+            pieces += [_escaped(column, odd, _csv_cell) if isinstance(column, Texts) else column, ","]
         stream.writelines(_lines([*pieces, f"{table}\n"], height(columns), ""))
 
 

@@ -120,14 +120,15 @@ def _heat_map(title: str, unit: str, cells: dict[tuple[str, str], float]) -> Plo
 
 
 def vega_matrix(report: Ladders, curve: str | None = None) -> Plot:
-    """The total vega by expiry and tenor, for a rate curve or a credit: by default, the first that has any."""
+    """The total vega by expiry and tenor, over all strikes, of a curve or a credit: by default, the first with any."""
     instruments = report.market.instruments
     name, ladder, members = _exposed(report, curve, has_vega)
-    return _heat_map(
-        f"{_risk_word(report, 'vega')} to {name}",
-        f"{instruments.currency(name)} for +1bp",
-        {instruments.quotes[i].key[2:]: ladder[i] for i in members},
-    )
+    cells: dict[tuple[str, str], float] = {}
+    for i in members:
+        _, _, expiry, tenor = instruments.quotes[i].key
+        cell = expiry or "caps", tenor
+        cells[cell] = cells.get(cell, 0.0) + ladder[i]
+    return _heat_map(f"{_risk_word(report, 'vega')} to {name}", f"{instruments.currency(name)} for +1bp", cells)
 
 
 def calibration_fit(fit: Fit[Parametric]) -> Plot:

@@ -5,10 +5,12 @@ from collections.abc import Iterator
 import numpy as np
 
 from aad_kernels.arrays import Vector
+from aad_risk.market.fits.vol_matrix import SmileCube
 from aad_risk.market.market import Market
 from aad_risk.plots.canvas import Plot
 from aad_risk.plots.decisions import before_and_after
 from aad_risk.plots.figures import Ladders, curves, delta_ladder, has_delta, has_vega, total_ladder, vega_matrix
+from aad_risk.plots.smiles import smile
 
 # Of each kind, so that a page for hundreds of credits stays a page.
 MOST = 6
@@ -23,6 +25,8 @@ def risk_plots(report: Ladders) -> Iterator[Plot]:
     for plot, is_shown in ((delta_ladder, has_delta), (vega_matrix, has_vega)):
         for name in list(dict.fromkeys(quote.curve for quote in exposed if is_shown(quote)))[:MOST]:
             yield plot(report, name)
+    for name in dict.fromkeys(quote.curve for quote in exposed if quote.kind.feeds is SmileCube):
+        yield smile(report.market, name)
 
 
 def hedge_plots(market: Market, before: Vector, after: Vector) -> Iterator[Plot]:

@@ -24,7 +24,6 @@ from aad_risk.trades.fees import Fees
 from aad_risk.trades.understood import Shown, day_text, spelt
 
 MATURED = "matured on {}"
-FLAT_SMILE = "Every strike takes the at-the-money volatility."
 
 
 class Assumptions(NamedTuple):

@@ -147,12 +147,12 @@ class CvaReport(Report):
         ]
 
     def _risk(self) -> Columns:
-        quotes = self.market.instruments.quotes
+        instruments = self.market.instruments
         rows = []
         for each in self.sets:
             per_bp, errors = self._ladder(each.name)
-            rows += [(each.name, *quotes[i].key, per_bp[i], errors[i]) for i in np.flatnonzero(per_bp).tolist()]
-        return columns_of("id curve instrument expiry tenor", "per_bp stderr", rows)
+            rows += [(each.name, *instruments.keys[i], per_bp[i], errors[i]) for i in np.flatnonzero(per_bp).tolist()]
+        return columns_of(" ".join(["id", *instruments.key_columns]), "per_bp stderr", rows)
 
     def own_tables(self) -> Tables:
         sets = [(each.name, each.currency, *self._cva(each.name), self._effective_epe(each.name)) for each in self.sets]

@@ -1,6 +1,7 @@
 """The kinds of quote. To add one, write its file and add its line here."""
 
 from aad_risk.market.kinds.basis_swap import BasisSwap
+from aad_risk.market.kinds.cap_vol import CapBlackVol, CapNormalVol
 from aad_risk.market.kinds.cds import CdsQuotedSpread, CdsSpread, CdsUpfront
 from aad_risk.market.kinds.cds_option_vol import CdsOptionVol
 from aad_risk.market.kinds.deposit import Deposit
@@ -9,7 +10,7 @@ from aad_risk.market.kinds.future import Future
 from aad_risk.market.kinds.given_node import DiscountFactor, ZeroRate
 from aad_risk.market.kinds.par_swap import Ois, ParSwap
 from aad_risk.market.kinds.recovery import Recovery
-from aad_risk.market.kinds.swaption_vol import BlackVol, NormalVol
+from aad_risk.market.kinds.swaption_vol import BlackSpread, BlackVol, NormalSpread, NormalVol
 from aad_risk.market.quotes import QuoteKind
 from aad_risk.tables.words import squeezed
 
@@ -24,6 +25,10 @@ QUOTE_KINDS: list[type[QuoteKind]] = [
     ZeroRate,
     NormalVol,
     BlackVol,
+    NormalSpread,
+    BlackSpread,
+    CapNormalVol,
+    CapBlackVol,
     CdsSpread,
     CdsQuotedSpread,
     CdsUpfront,
@@ -36,8 +41,6 @@ PASSED_OVER = (
     "fx_spot",
     "fx_swap",
     "xccy_basis",
-    "cap_normal_vol",
-    "cap_black_vol",
 )
 
 

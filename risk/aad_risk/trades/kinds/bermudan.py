@@ -13,14 +13,14 @@ from aad_kernels.arrays import Indices, Vector
 from aad_models.parameters import Parametric
 from aad_models.pde.method import Pde
 from aad_models.rates.swaption import Bermudan, Position, Swaption, SwaptionBook
+from aad_models.rates.swaption_market import Smile
 from aad_risk.dates.days import as_date
 from aad_risk.dates.schedules import DAY_RANGE, Schedules, schedules
-from aad_risk.market.fits.rate_curve import curve_node
-from aad_risk.market.fits.vol_matrix import swaption_model, vols_node
+from aad_risk.market.fits.vol_matrix import swaption_model
 from aad_risk.market.graph import Fits
 from aad_risk.support.arrow import Mask
 from aad_risk.support.faults import Faults
-from aad_risk.trades.kind import FLAT_SMILE, Assumptions
+from aad_risk.trades.kind import Assumptions
 from aad_risk.trades.kinds.on_swap import PAR_YIELD, OnSwap
 
 
@@ -95,10 +95,12 @@ class Bermudans(OnSwap):
     ) -> tuple[Fit[Parametric], Pde | None]:
         if not isinstance(product, Bermudan):
             return swaption_model(fits, curve), None
-        vols = fits[vols_node(curve)].model
-        # Hull-White is normal, so if it were fitted to Black quotes at the money it would miss them at other strikes.
-        quotes = SwaptionQuotes(cast(SwaptionBook, product.coterminals()), vols, own_strikes=vols.kind == "black")
-        return calibrate_hull_white(fits[curve_node(curve)], quotes, assumptions.reversion), Pde()
+        europeans = swaption_model(fits, curve)
+        vols = europeans.model.vols
+        # Hull-White is normal, so if it were fitted at the money it would miss a smile or Black quotes elsewhere.
+        own_strikes = vols.kind == "black" or isinstance(vols, Smile)
+        quotes = SwaptionQuotes(cast(SwaptionBook, product.coterminals()), vols, own_strikes=own_strikes)
+        return calibrate_hull_white(europeans, quotes, assumptions.reversion), Pde()
 
     @classmethod
     def report_columns(cls, product: object, values: Vector, fits: Fits, curve: str) -> dict[str, Vector]:
@@ -109,7 +111,7 @@ class Bermudans(OnSwap):
     @classmethod
     def remarks(cls, assumptions: Assumptions) -> list[str]:
         return [
-            FLAT_SMILE,
             f"Bermudans use Hull-White with a mean reversion of {assumptions.reversion * 100:g}%, fitted to their "
-            "co-terminal swaptions; their risk includes that fit.",
+            "co-terminal swaptions, at their own strike on a smile or on Black quotes; their risk includes that fit. "
+            "An amortising swaption takes the volatility of the level swap whose notional has the same mean time.",
         ]

@@ -9,7 +9,7 @@ from aad_models.parameters import Parametric
 from aad_risk.market.fits.hazard_curve import credit_node
 from aad_risk.market.fits.vol_matrix import vols_node
 from aad_risk.market.graph import Fits
-from aad_risk.trades.kind import FLAT_SMILE, Assumptions
+from aad_risk.trades.kind import Assumptions
 from aad_risk.trades.kinds.on_credit import OnCredit
 
 
@@ -44,7 +44,3 @@ class DefaultSwapOptions(OnCredit):
     def model(cls, product: object, fits: Fits, curve: str, assumptions: Assumptions) -> tuple[Fit[Parametric], None]:
         credit = fits[credit_node(curve)]
         return Fit.of(CdsOptionMarket(credit.model, fits[vols_node(curve)].model), credit), None
-
-    @classmethod
-    def remarks(cls, assumptions: Assumptions) -> list[str]:
-        return [FLAT_SMILE]

@@ -16,7 +16,7 @@ from aad_risk.dates.days import DAY_COUNTS
 from aad_risk.dates.schedules import ONE_PERIOD, STUBS, Setting, has_short_stub, schedules
 from aad_risk.dates.styles import Style, setting_of
 from aad_risk.market.fits.rate_curve import curve_node
-from aad_risk.market.fits.vol_matrix import vols_node
+from aad_risk.market.fits.vol_matrix import swaption_needs, vols_node
 from aad_risk.market.graph import Fits, Node
 from aad_risk.market.legs import RateIndex, SwapLegs
 from aad_risk.market.market import Market
@@ -93,7 +93,7 @@ class OnIndex(TradeKind):
                 f"a {self.name} needs one rate curve, but {curve} is a {'pair' if '/' in curve else 'credit'}"
             )
         self.index = instruments.index(curve, self.fixings)
-        self.needs = (curve_node(curve), vols_node(curve)) if self.is_option else (curve_node(curve),)
+        self.needs = swaption_needs(curve) if self.is_option else (curve_node(curve),)
 
     def usual_style(self) -> Style:
         """That of a trade which states no term."""

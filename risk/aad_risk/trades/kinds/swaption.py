@@ -16,7 +16,7 @@ from aad_risk.dates.days import as_date
 from aad_risk.market.fits.vol_matrix import swaption_model
 from aad_risk.market.graph import Fits
 from aad_risk.trades.columns import Spans
-from aad_risk.trades.kind import FLAT_SMILE, Assumptions
+from aad_risk.trades.kind import Assumptions
 from aad_risk.trades.kinds.on_swap import PAR_YIELD, OnSwap
 from aad_risk.trades.swap_dates import expiry_days
 
@@ -102,7 +102,3 @@ class Swaptions(OnSwap):
     @classmethod
     def model(cls, product: object, fits: Fits, curve: str, assumptions: Assumptions) -> tuple[Fit[Parametric], None]:
         return swaption_model(fits, curve), None
-
-    @classmethod
-    def remarks(cls, assumptions: Assumptions) -> list[str]:
-        return [FLAT_SMILE]
