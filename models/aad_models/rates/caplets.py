@@ -89,7 +89,8 @@ class Caplets:
         self._projected = np.maximum(np.concatenate([periods.known_until, periods.end]), 0.0)
         opening, closing = self._projection.log_discount(self._projected).reshape(2, -1)
         self._growth = periods.growth * np.exp(opening - closing)
-        self.forwards: Vector = (self._growth - 1.0) / periods.accrual
+        self._index_accrual = periods.accrual if periods.index_accrual is None else periods.index_accrual
+        self.forwards: Vector = (self._growth - 1.0) / self._index_accrual
         self._annuity = periods.accrual * np.exp(self._discounting.log_discount(periods.payment))
         if periods.notional is not None:
             self._annuity *= periods.notional
@@ -121,7 +122,7 @@ class Caplets:
         """Add each caplet's adjoint into its cap's row; returns those of the volatilities."""
         caps = self._caps
         forward_b, vols_b = self._slopes(signs, vols, values_b)
-        log_growth_b = forward_b * self._growth / caps.periods.accrual
+        log_growth_b = forward_b * self._growth / self._index_accrual
         logs_b = np.concatenate([log_growth_b, -log_growth_b])
         self._projection.log_discount_b(self._projected, logs_b, gradient, np.tile(caps.owner, 2))
         self._discounting.log_discount_b(

@@ -13,18 +13,26 @@ from aad_models.parameters import Parametric
 from aad_models.rates.caplets import CapColumns, CapMarket, compounded_variance_times
 from aad_models.rates.swap_book import Periods
 from aad_risk.dates.schedules import schedules, tenor_terms, with_rolls
+from aad_risk.dates.styles import Style
 from aad_risk.market.fits.rate_curve import curve_node
 from aad_risk.market.graph import Fits, Fitter, Hedges, Instruments, Node
 from aad_risk.market.legs import RateIndex, after_tenors
 from aad_risk.market.quotes import Quote
 
 # The months of a caplet on an overnight index.
-QUARTERLY = 3
+_QUARTERLY = 3
 
 
 def caps_block(curve: str) -> str:
     """The name of the sensitivities to a curve's quoted caps."""
     return f"{curve} cap vols"
+
+
+def cap_style(index: RateIndex) -> Style:
+    """The usual periods of a cap: a term index's own, and quarters on an overnight one."""
+    style = index.style
+    period = _QUARTERLY if index.convention.overnight else style.floating_period
+    return style._replace(fixed_period=period, floating_period=period, fixed_day_count=style.floating_day_count)
 
 
 def variance_times(index: RateIndex, periods: Periods) -> Vector:
@@ -33,17 +41,17 @@ def variance_times(index: RateIndex, periods: Periods) -> Vector:
         times = compounded_variance_times(periods.start, periods.end)
     else:
         starts = index.today + np.rint(365.0 * periods.start).astype(np.int64)
-        times = np.maximum(index.times(index.notice(starts)), 0.0)
+        times = np.maximum(index.times(index.fixing(starts)), 0.0)
     return np.where(periods.known_until < periods.end, times, 0.0)
 
 
 def _quoted_caps(index: RateIndex, quotes: Sequence[Quote]) -> CapColumns:
     """From spot. On a term index the first period is left out, since it is fixed today."""
     convention = index.convention
-    months = QUARTERLY if convention.overnight else convention.floating_months
+    period = cap_style(index).floating_period
     spot = np.repeat(index.spot, len(quotes))
     terms = tenor_terms(index.calendar, spot, *after_tenors(spot, [quote.length for quote in quotes]))
-    days = schedules(index.calendar, with_rolls(index.calendar, terms, months), months)
+    days = schedules(index.calendar, with_rolls(index.calendar, terms, period), period)
     if not convention.overnight:
         days = days.only(days.start > index.spot[0])
     for row in np.flatnonzero(np.diff(days.offsets) == 0)[:1].tolist():

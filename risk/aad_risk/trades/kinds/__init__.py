@@ -6,6 +6,7 @@ from aad_models.errors import InputError
 from aad_risk.trades.kind import TradeKind
 from aad_risk.trades.kinds.basis_swap import BasisSwaps
 from aad_risk.trades.kinds.bermudan import Bermudans
+from aad_risk.trades.kinds.cap import Caps, Floors
 from aad_risk.trades.kinds.cds import DefaultSwaps
 from aad_risk.trades.kinds.cds_option import DefaultSwapOptions
 from aad_risk.trades.kinds.fra import Fras
@@ -29,5 +30,7 @@ register(Fras)
 register(BasisSwaps)
 register(Swaptions)
 register(Bermudans)
+register(Caps)
+register(Floors)
 register(DefaultSwaps)
 register(DefaultSwapOptions)
