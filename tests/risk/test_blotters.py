@@ -196,7 +196,8 @@ def test_parquet_in_and_out(tmp_path):
     assert aad("risk", *paths[:2], "--fixings", paths[2], "--out", out).exit_code == 0
     written = pd.read_parquet(out)
     for name, frame in (("trades", clean.trades), ("risk", clean.risk)):
-        assert written[written.table == name][list(frame)].to_numpy().tolist() == frame.to_numpy().tolist()
+        rows = written[written.table == name][list(frame)].reset_index(drop=True)
+        pd.testing.assert_frame_equal(rows, frame, check_exact=True, check_dtype=False)
     paths[1].write_bytes(paths[1].read_bytes()[:-20])
     with pytest.raises(InputError, match="not a readable Parquet file"):
         read_book(paths[1], MARKET)

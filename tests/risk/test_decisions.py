@@ -112,7 +112,8 @@ def test_a_later_day_has_every_part(tmp_path):
     assert "swap them" in aad("explain", MARKET, path, TRADES, "--fixings", FIXINGS).stderr
 
 
-def test_an_explanation_matches_spellings_and_notes_what_ended(tmp_path):
+def test_an_explanation_matches_spellings_and_notes_what_ended(tmp_path, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
     old, new = table(MARKET).assign(date="2026-06-10"), table(MARKET)
     ending = trades({"type": "swaption", "start": "2026-06-15"}, {"type": "bermudan", "start": "2026-06-15"})
     report = explain(old, new.replace({"tenor": {"1Y": "12M"}}), read_book(ending, old))

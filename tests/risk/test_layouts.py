@@ -8,7 +8,7 @@ import pytest
 
 from aad_models import AadWarning, InputError
 from aad_risk import read_book, read_market, risk
-from tests.risk.desk import MARKET, table, trades
+from tests.risk.desk import MARKET, quotes, table, trades
 from tests.risk.test_cli import aad
 
 BLOTTERS = Path(__file__).with_name("blotters")
@@ -52,6 +52,7 @@ def test_a_desks_blotters(name, shared):
         ({"Leg1 Direction": "", "Leg2 Direction": ""}, "no column for side"),
         ({"Leg1 Direction": "Long"}, "direction must be one of pay, receive"),
         ({"Direction": "Receive"}, "its side is 'Receive', but its fixed leg is paid"),
+        ({"Float Direction": "Pay"}, "its side is 'pay', and its floating leg is 'Pay' too"),
         ({"Leg2 Notional": "2m"}, "differ in notional, '1m' and '2m'"),
         ({"Leg2 Notional": "-1m"}, "differ in notional"),
         ({"Notional": "1"}, "its notional is 1, but that of its legs is 1m"),
@@ -125,6 +126,7 @@ def test_an_id_a_type_and_a_curve_may_be_left_out(market):
         "Ref,Start,End,NotionalMM,Leg A P/R,Leg A Rate,Leg B Index\nA1,2026-07-01,2031-07-01,12,Pay,3.6%,SOFR",
         "Id,Index,Pay/Rec Fixed,Notional $m,Start,End,Fixed Rate\nA1,SOFR,P,12,2026-07-01,5Y,3.6\n,,,12\nEnd of report",
         "Ref,Side,Notional USD,Start,End,Index,Rate\nA1,Rec,12m,2026-07-01,5Y,SOFR,\nA1,Pay,12m,2026-07-01,5Y,,3.6%",
+        "Id,Start,End,Size,Fixed Leg Rate,Fixed Leg DCC,Float Leg P/R,Index\nA1,2026-07-01,5Y,12m,3.6%,A360,R,SOFR",
         "Ref,Type,Side,Nominal,Start,End,Index,Rate\nA1,Fixed,P,12m,2026-07-01,5Y,,3.6%\nA1,Float,R,12m,,,SOFR,",
         "Ref,As of Date,Size,Start,End,Pay Rate,Pay Index,Rec Rate,Rec Index\nA1,6/15/26,12m,7/1/26,5Y,3.6%,-,N/A,SOFR",
     ],
@@ -137,3 +139,20 @@ def test_other_ways_to_write_one_swap(text, market, tmp_path):
 def test_a_notional_in_another_currency_is_refused(market):
     with pytest.raises(InputError, match="its currency is USD, but its notional is under 'Notional EUR'"):
         read_book(trades({"Ccy": "USD"}).rename(columns={"notional": "Notional EUR"}), market)
+
+
+def test_each_legs_terms_reach_the_trade():
+    rows = {"ESTR": "ois - 9Y 2%", "EURIBOR-3M": "swap - 9Y 2.2%", "EURIBOR-6M": "swap - 9Y 2.3%"}
+    market = pd.concat([quotes([row], curve=curve) for curve, row in rows.items()])
+    header = ["Rate (%)", "Index", "Index Tenor", "Spread (bp)", "Freq", "Day Count"]
+    fixed = ["2.5", "", "", "", "Semi-Annual", "ACT/365.FIXED"]
+    three, six = (["", "EUR-EURIBOR-Reuters", *terms, "ACT/360"] for terms in (["3M", "12", "Q"], ["6M", "0", "6M"]))
+    blotter = pd.DataFrame(
+        [fixed + three, three + fixed, six + three],
+        columns=[f"{leg} {name}" for leg in ("Pay", "Rec") for name in header],
+    ).assign(id=["t0", "t1", "t2"], product="Swap", notional=1e6, start="", end="5Y")
+    swap = {"curve": "EURIBOR-3M", "rate": "2.5%", "spread": "12bp", "fixed_frequency": "6M"}
+    swap["fixed_day_count"] = "ACT/365F"
+    basis = {"type": "basis_swap", "curve": "EUR-EURIBOR-3M/EUR-EURIBOR-6M", "side": "receive", "rate": "12bp"}
+    expected = risk(market, trades(swap, swap | {"side": "receive"}, basis)).trades
+    pd.testing.assert_frame_equal(risk(market, blotter).trades, expected)

@@ -9,7 +9,7 @@ import pytest
 
 from aad_models import InputError
 from aad_risk import explain, hedge, read_book, read_market, risk
-from tests.risk.desk import FIXINGS, MARKET, TRADES, quotes, trades
+from tests.risk.desk import FIXINGS, MARKET, TRADES, quotes, table, trades
 from tests.risk.test_cli import aad
 
 CDS = {"type": "cds", "curve": "CORP-A", "side": "buy", "rate": "1%"}
@@ -117,3 +117,50 @@ def test_hedges_come_in_lots_and_contracts():
     with pytest.raises(InputError, match="lot"):
         hedge(report, lot=0)
     assert "round to nothing" in str(hedge(risk(MARKET, trades({"notional": 2000}))))
+
+
+def test_a_value_stands_beside_its_terms_and_par_rate():
+    terms = {"spread": "25bp", "fixed_frequency": "Q", "fee": "-900", "fee_date": "2026-06-17", "position": "short"}
+    report = risk(MARKET, trades(terms, {"end": "7Y"}))
+    first, second = report.trades.to_dict("records")
+    assert list(first)[:6] == ["id", "type", "currency", "pv", "rate", "note"]
+    assert (first["start"], first["end"], first["spread"]) == ("2026-06-17", "2031-06-17", 0.0025)
+    assert second["par_rate"] == pytest.approx(
+        float(table(MARKET).query("instrument == 'ois' and tenor == '7Y'").quote.item()) / 100
+    )
+    details = {name: column[0] for name, column in shown(report, "Value in USD").details.items()}
+    assert (details["side"], details["fixed"], details["floating"]) == ("pay, short", "3M ACT/360", "1Y ACT/360 +25bp")
+    assert "fee -900.00 on 2026-06-17" in details["other terms"]
+
+
+def test_cash_flows_add_up_to_the_values(tmp_path):
+    report = risk(MARKET, TRADES, FIXINGS, cashflows=True)
+    flows = report.cashflows
+    sums = flows.query("contingent == 'no'").groupby("id", sort=False).present_value.sum()
+    assert list(sums) == pytest.approx(list(report.pv[:2]))
+    coupon = flows.iloc[0]
+    assert (coupon.leg, coupon.end, coupon.payment) == ("fixed", "2027-06-17", "2027-06-22")
+    assert coupon.amount == pytest.approx(-1e7 * 0.035 * 365 / 360)
+    assert shown(report, "Flows of swap-5y").numbers[-1, -1] == pytest.approx(report.pv[0])
+    printed = json.loads(aad("risk", MARKET, TRADES, "--keep-going", "--cashflows", "--format", "json").stdout)
+    assert [flow["amount"] for flow in printed["cashflows"]] == list(flows.query("id != 'seasoned'").amount)
+    assert "cashflows" not in risk(MARKET, trades({})).tables()
+    for extension in ("xlsx", "parquet", "txt"):
+        report.save(tmp_path / f"flows.{extension}")
+    assert pd.read_excel(tmp_path / "flows.xlsx", "cashflows").payment[0] == pd.Timestamp("2027-06-22")
+
+
+def test_explain_has_the_cash_that_was_paid():
+    old, new = (table(MARKET).assign(date=day) for day in ("2026-06-03", "2026-06-15"))
+    fee = {"fee": "500", "fee_date": "2026-06-10"}
+    book = trades({"start": "2026-05-11", "end": "2026-06-09", "rate": "5%"}, fee, {})
+    rows = explain(old, new, book, FIXINGS).trades
+    # The coupon takes the fixings up to its end, which the old market could only project.
+    fixings = table(FIXINGS).query("'2026-05-11' <= date <= '2026-06-09'")
+    nights = np.diff(pd.to_datetime(fixings.date)) / np.timedelta64(1, "D")
+    growth = np.prod(1 + fixings.rate.astype(float).to_numpy()[:-1] / 100 * nights / 360)
+    assert list(rows.cash) == pytest.approx([1e6 * (growth - 1 - 0.05 * 29 / 360), 500, 0])
+    assert list(rows.pnl) == pytest.approx(list(rows.change + rows.cash))
+    lacking = explain(old, new, book[:1], table(FIXINGS).query("date < '2026-06-03'"))
+    assert "t0: the cash is left blank, for want of fixings." in lacking.notes
+    assert len(list(lacking.figures())) == 1

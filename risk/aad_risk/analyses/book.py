@@ -92,15 +92,17 @@ class Book:
         reversion: float = DEFAULT_REVERSION,
         gamma: bool = False,
         client: Client | None = None,
+        cashflows: bool = False,
     ) -> RiskReport:
         """Each trade's value and its risk to every quote, on the book's market or another of the same day.
 
         `reversion` is the Hull-White mean reversion of Bermudans, as a decimal a year. `gamma` adds the book's second
         derivatives, for two more runs of the trades that each quote moves. `client` is a Dask client whose workers
-        share out the work.
+        share out the work. `cashflows` adds the report's `cashflows` to what it prints and saves.
         """
         assumptions = checked_assumptions(reversion)
         report = self._report(self.checked_market(market), assumptions, True, client)
+        report.lists_cashflows = cashflows
         if gamma:
             report.gammas = gammas(report.valued, report.market, assumptions, client)
         return report
@@ -238,6 +240,9 @@ def risk(
     gamma: bool = False,
     keep_going: bool = False,
     client: Client | None = None,
+    cashflows: bool = False,
 ) -> RiskReport:
     """What `aad risk` does: each trade's value and its risk to every quote, from files or DataFrames."""
-    return book_on(market, trades, fixings, keep_going).risk(reversion=reversion, gamma=gamma, client=client)
+    return book_on(market, trades, fixings, keep_going).risk(
+        reversion=reversion, gamma=gamma, client=client, cashflows=cashflows
+    )

@@ -26,9 +26,13 @@ class ExplainReport(Report):
         start: Vector,
         end: Vector,
         parts: Mapping[str, Vector],
+        cash: Vector,
         notes: Sequence[str],
     ) -> None:
-        meaning = "Time is the change with the quotes held, less any flows paid out. Gamma is every second-order term."
+        meaning = (
+            "Time is the change with the quotes held, less any flows paid out. Gamma is every second-order term. "
+            "Cash is those flows, positive if received, and pnl is the change plus the cash."
+        )
         super().__init__(day, (), [meaning, *notes])
         self.old_date = book.date
         self._ids = Texts(np.arange(len(book)), book.resolved.trades.id.texts)
@@ -36,7 +40,7 @@ class ExplainReport(Report):
         self._grouping = book.grouping(np.arange(len(book)))
         self._values = {"old_pv": start, "new_pv": end}
         self._parts = {**parts, "unexplained": end - start - sum(parts.values())}
-        self._changes = {"change": end - start, **self._parts}
+        self._changes = {"change": end - start, **self._parts, "cash": cash, "pnl": end - start + cash}
 
     @property
     def heading(self) -> str:
@@ -49,7 +53,7 @@ class ExplainReport(Report):
 
     @property
     def trades(self) -> "pd.DataFrame":
-        """id, currency, old_pv, new_pv, change, time, delta, gamma, vega, credit and unexplained."""
+        """id, currency, old_pv, new_pv, change, time, delta, gamma, vega, credit, unexplained, cash and pnl."""
         return frame_of(self.own_tables()["trades"])
 
     @property
@@ -59,7 +63,7 @@ class ExplainReport(Report):
 
     def _trade_display(self, currency: str, mine: Indices) -> Display:
         numbers = np.column_stack([column[mine] for column in self._changes.values()])
-        shown = largest_first(np.abs(numbers).max(axis=1))
+        shown = largest_first(np.nanmax(np.abs(numbers), axis=1))
         remark = f"These are the {shown.size} largest of {mine.size:,} trades; the sum takes in all."
         return Display(
             f"In {currency}",
@@ -82,4 +86,8 @@ class ExplainReport(Report):
 
         for currency, mine in by_currency(self._currency):
             parts = {name: float(column[mine].sum()) for name, column in self._parts.items()}
-            yield waterfall(f"Profit and loss in {currency}", currency, parts, "change")
+            cash = float(self._changes["cash"][mine].sum())
+            if np.isnan(cash):
+                yield waterfall(f"Change in value in {currency}", currency, parts, "change")
+            else:
+                yield waterfall(f"Profit and loss in {currency}", currency, parts | {"cash": cash}, "pnl")

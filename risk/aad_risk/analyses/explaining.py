@@ -102,7 +102,10 @@ def explain_book(book: Book, new: Market, reversion: float) -> ExplainReport:
     moves = np.array([quoted.get(quote.identity, value) - value for quote, value in pairs])
     parts = {"time": unmoved.pv - start.pv} | _market_parts(unmoved, moves)
     notes = [*_unmatched(rolled, new), *_events(book, later), *start.findings, *end.findings]
-    return ExplainReport(book, new.date, start.pv, end.pv, parts, notes)
+    cash = later.resolved.cash_paid(day_number(book.date))
+    if (unknown := np.flatnonzero(np.isnan(cash))).size:
+        notes.append(f"{book.resolved.trades.named(unknown)}: the cash is left blank, for want of fixings.")
+    return ExplainReport(book, new.date, start.pv, end.pv, parts, cash, notes)
 
 
 def explain(

@@ -9,15 +9,17 @@ import numpy as np
 
 from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_models.errors import InputError
+from aad_risk.analyses.flow_tables import FlowTable
 from aad_risk.analyses.gamma import Gamma
 from aad_risk.analyses.grouping import MOST_ROWS, Grouping, by_currency
 from aad_risk.analyses.ladders import MOST_COLUMNS, gamma_displays, ladder_displays, parallel_moves
 from aad_risk.analyses.report import Report, frame_of, needs_groups, quote_columns
 from aad_risk.analyses.smile_tables import SmileTables
-from aad_risk.analyses.value_displays import risk_sizes, value_display
+from aad_risk.analyses.value_displays import risk_sizes, shown_rows, value_display
 from aad_risk.analyses.valuing import Valued
 from aad_risk.market.market import Market
 from aad_risk.output.tables import Columns, Display, Picture, Tables, Texts
+from aad_risk.support.coded import Coded
 from aad_risk.support.problems import Problem
 from aad_risk.trades.kind import Assumptions
 from aad_risk.trades.resolved import Resolved
@@ -55,6 +57,7 @@ class RiskReport(Report):
         self.gammas: dict[str, Gamma] = {}
         self.title = "Values and risk" if has_risk else "Values"
         self._resolved = resolved
+        self.lists_cashflows = False
         self._has_risk = has_risk
         self._rows = rows
         self._grouping = grouping
@@ -144,6 +147,14 @@ class RiskReport(Report):
             "per_bp": self._group_ladders[groups, quotes],
         }
 
+    @property
+    def _kind_amounts(self) -> dict[str, Vector]:
+        return {name: column for name, column in self._kind_columns.items() if name != "par_rate"}
+
+    @cached_property
+    def _flows(self) -> FlowTable:
+        return FlowTable(self._resolved, self.market, self._rows)
+
     def _trades(self) -> Columns:
         resolved = self._resolved
         return {
@@ -152,9 +163,14 @@ class RiskReport(Report):
             "currency": Texts.of(resolved.currency)[self._rows],
             "pv": self.pv,
             "rate": self._kept(resolved.rate),
-            **self._kind_columns,
+            **self._kind_amounts,
             "note": Texts.of(resolved.notes)[self._rows],
+            "par_rate": self._kind_columns.get("par_rate", np.full(self._rows.size, np.nan)),
             **self._shifts,
+            **{
+                name: Texts.of(column)[self._rows] if isinstance(column, Coded) else self._kept(column)
+                for name, column in resolved.understood.items()
+            },
         }
 
     def _risk(self) -> Columns:
@@ -185,6 +201,8 @@ class RiskReport(Report):
 
     def own_tables(self) -> Tables:
         tables = {"trades": self._trades()} | ({"risk": self._risk()} if self._has_risk else {})
+        if self.lists_cashflows:
+            tables["cashflows"] = self._flows.columns
         if self._grouping:
             tables["groups"] = self._grouping.table(self._sums)
         if self._grouping and self._has_risk:
@@ -233,13 +251,21 @@ class RiskReport(Report):
 
     @property
     def trades(self) -> "pd.DataFrame":
-        """One row a trade: id, type, currency, pv, rate (decimal), note and, for a CDS, accrued and upfront."""
+        """One row a trade: id, type, currency, pv, rate, note, par_rate, dv01, cs01 and its terms as understood.
+
+        Rates are decimals. A CDS also has accrued and upfront.
+        """
         return frame_of(self._trades())
 
     @property
     def risk(self) -> "pd.DataFrame":
         """One row for each trade and quote with risk: id, curve, instrument, expiry, tenor and per_bp."""
         return frame_of(self._risk())
+
+    @property
+    def cashflows(self) -> "pd.DataFrame":
+        """One row for each flow that is still to come, with its dates, rate, amount and discount factor."""
+        return frame_of(self._flows.columns)
 
     @property
     def groups(self) -> "pd.DataFrame":
@@ -292,7 +318,7 @@ class RiskReport(Report):
 
     def displays(self) -> Iterator[Display]:
         trades = self._trades()
-        amounts = self._sums | {name: column for name, column in self._kind_columns.items() if name != "par_rate"}
+        amounts = self._sums | self._kind_amounts
         for currency, mine in by_currency(self._resolved.currency.take(self._rows)):
             yield from self._total_displays(currency, mine)
             yield value_display(currency, trades, amounts, mine)
@@ -300,4 +326,6 @@ class RiskReport(Report):
                 yield from self._ladder_displays(currency, mine)
             if currency in self.gammas:
                 yield from gamma_displays(self.market, currency, self.gammas[currency])
+            if self.lists_cashflows:
+                yield from self._flows.displays(self._rows[shown_rows(amounts, mine)], currency)
         yield from self._smile_tables.displays()

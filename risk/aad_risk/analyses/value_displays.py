@@ -1,5 +1,6 @@
 """A book's values, laid out for people."""
 
+from collections import defaultdict
 from collections.abc import Mapping
 
 import numpy as np
@@ -7,7 +8,7 @@ import numpy as np
 from aad_kernels.arrays import Indices, Vector
 from aad_risk.analyses.grouping import largest_first
 from aad_risk.analyses.ladders import MOST_COLUMNS
-from aad_risk.output.tables import Columns, Display, Texts
+from aad_risk.output.tables import Columns, Display, Texts, numbers_in, texts_in
 
 # The columns of the table of trades that are rates, under their headings for people.
 _RATES = {"par_rate": "par %", "rate": "rate %"}
@@ -24,23 +25,46 @@ def risk_sizes(amounts: Mapping[str, Vector]) -> Vector:
     return sizes
 
 
-def _texts(trades: Columns, name: str, rows: Indices) -> list[str]:
-    column = trades[name]
-    assert isinstance(column, Texts)
-    return column[rows].tolist()
+def shown_rows(amounts: Mapping[str, Vector], mine: Indices) -> Indices:
+    """The rows `mine`, or the largest of many."""
+    return mine[largest_first(risk_sizes(amounts)[mine])]
 
 
-def _numbers(trades: Columns, name: str, rows: Indices) -> Vector:
-    column = trades[name]
-    assert not isinstance(column, Texts)
-    return column[rows]
+def _other_terms(terms: Mapping[str, str], lag: float, fee: float) -> str:
+    """Those of one trade that say something. A short first stub is the rule, and goes unsaid."""
+    parts = [
+        terms["expiry"] and f"expiry {terms['expiry']}",
+        terms["settlement"],
+        f"lag {lag:g}" if lag else "",
+        terms["stub"] if terms["stub"] != "short_front" else "",
+        terms["roll"] and f"roll {terms['roll']}",
+        terms["amortisation"] and f"notional in {terms['amortisation']}",
+        f"fee {fee:,.2f} on {terms['fee_date']}" if fee else "",
+    ]
+    return ", ".join(filter(None, parts))
+
+
+def _terms(trades: Columns, rows: Indices) -> dict[str, list[str]]:
+    """The terms of a few trades as they were understood, in as few columns as read well."""
+    texts = {name: texts_in(trades, name, rows) for name, column in trades.items() if isinstance(column, Texts)}
+    numbers = [np.nan_to_num(numbers_in(trades, name, rows)).tolist() for name in ("spread", "payment_lag", "fee")]
+    shown: dict[str, list[str]] = defaultdict(list)
+    for i, (spread, lag, fee) in enumerate(zip(*numbers, strict=True)):
+        terms = {name: column[i] for name, column in texts.items()}
+        shown["side"].append(terms["side"] + ", short" * (terms["position"] == "short"))
+        for name in ("curve", "start", "end"):
+            shown[name].append(terms[name])
+        for leg, margin in (("fixed", ""), ("floating", f"{1e4 * spread:+g}bp" if spread else "")):
+            shown[leg].append(" ".join(filter(None, (terms[f"{leg}_frequency"], terms[f"{leg}_day_count"], margin))))
+        shown["other terms"].append(_other_terms(terms, lag, fee))
+    return {name: [*column, ""] for name, column in shown.items() if any(column)}
 
 
 def value_display(currency: str, trades: Columns, amounts: Mapping[str, Vector], mine: Indices) -> Display:
     """The rows `mine` of the table of `trades`, or the largest of many. The `amounts` are the columns that add up."""
-    shown = mine[largest_first(risk_sizes(amounts)[mine])]
-    ids = _texts(trades, "id", shown)
-    remarks = [f"{name}: {note}" for name, note in zip(ids, _texts(trades, "note", shown), strict=True) if note]
+    shown = shown_rows(amounts, mine)
+    ids = texts_in(trades, "id", shown)
+    remarks = [f"{name}: {note}" for name, note in zip(ids, texts_in(trades, "note", shown), strict=True) if note]
     title = f"Value in {currency}"
     if shown.size < mine.size:
         title = f"Largest {'risks' if 'dv01' in amounts else 'values'} in {currency}"
@@ -54,16 +78,17 @@ def value_display(currency: str, trades: Columns, amounts: Mapping[str, Vector],
     }
     remarks += [meaning for name, meaning in _MEANINGS.items() if name in sums]
     rates = {
-        heading: np.append(100.0 * _numbers(trades, name, shown), np.nan)
+        heading: np.append(100.0 * numbers_in(trades, name, shown), np.nan)
         for name, heading in _RATES.items()
         if name in trades
     }
     return Display(
         title,
-        {"id": [*ids, "sum"], "type": [*_texts(trades, "type", shown), ""]},
-        [*sums, *rates],
-        np.column_stack([*sums.values(), *rates.values()]),
-        [*[2] * len(sums), *[4] * len(rates)],
+        {"id": [*ids, "sum"], "type": [*texts_in(trades, "type", shown), ""]},
+        [*sums, *rates, "notional"],
+        np.column_stack([*sums.values(), *rates.values(), np.append(numbers_in(trades, "notional", shown), np.nan)]),
+        [*[2] * len(sums), *[4] * len(rates), 0],
         remarks,
         has_sum=True,
+        details=_terms(trades, shown),
     )

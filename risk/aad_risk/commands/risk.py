@@ -21,6 +21,9 @@ def risk(
         bool, Option("--keep-going", help="Value the other trades if some fail, and exit with 1.")
     ] = False,
     by: By = None,
+    cashflows: Annotated[
+        bool, Option("--cashflows", help="List every flow with its dates, rate, amount and discount factor.")
+    ] = False,
     scheduler: Scheduler = None,
 ) -> None:
     """Value each trade, with its risk to every quote."""
@@ -28,7 +31,7 @@ def risk(
         with with_columns(files):
             book = load_book(files, market, trades, keep_going=keep_going, by=by)
         with cluster(scheduler) as client:
-            report = book.risk(reversion=reversion, gamma=gamma, client=client)
+            report = book.risk(reversion=reversion, gamma=gamma, client=client, cashflows=cashflows)
         deliver(report, files)
 
 

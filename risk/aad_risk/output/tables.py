@@ -61,6 +61,20 @@ def height(columns: Columns) -> int:
     return len(next(iter(columns.values())))
 
 
+def texts_in(columns: Columns, name: str, rows: Indices) -> list[str]:
+    """Some rows of a column of text."""
+    column = columns[name]
+    assert isinstance(column, Texts)
+    return column[rows].tolist()
+
+
+def numbers_in(columns: Columns, name: str, rows: Indices) -> Vector:
+    """Some rows of a column of numbers."""
+    column = columns[name]
+    assert not isinstance(column, Texts)
+    return column[rows]
+
+
 def columns_of(text: str, numbers: str, rows: Sequence[Sequence[object]]) -> Columns:
     """A small table from rows, given the names of its columns of text and then of numbers."""
     columns: Columns = {name: Texts.of([str(row[i]) for row in rows]) for i, name in enumerate(text.split())}

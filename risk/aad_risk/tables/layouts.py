@@ -41,15 +41,16 @@ MARKET = Layout(
     },
     ("tenor", "quote"),
 )
+_FREQUENCY = "frequency freq payfreq payfrequency paymentfreq paymentfrequency"
+_DAY_COUNT = "daycount daycountconvention daycountfraction daycountbasis dcc dcf"
 
 # The terms in which a trade may differ from its curve's convention.
 TERMS = {
-    "spread": "floatspread floatingspread floatingratespread floatlegspread floatinglegspread",
-    "fixed_frequency": "fixedfreq fixfreq fixedpayfreq fixedlegfrequency fixedpaymentfrequency",
-    "floating_frequency": "floatfreq fltfreq floatingfreq floatfrequency floatpayfreq floatinglegfrequency "
-    "floatingpaymentfrequency",
-    "fixed_day_count": "fixeddc fixeddcc fixeddcf fixedbasis fixedlegdaycount",
-    "floating_day_count": "floatdaycount floatdc floatdcc floatdcf floatbasis floatingbasis floatinglegdaycount",
+    "spread": f"floatingratespread {_on_legs('spread margin', _FLOATING)}",
+    "fixed_frequency": _on_legs(_FREQUENCY, _FIXED),
+    "floating_frequency": _on_legs(_FREQUENCY, _FLOATING),
+    "fixed_day_count": _on_legs(f"{_DAY_COUNT} dc basis", _FIXED),
+    "floating_day_count": _on_legs(f"{_DAY_COUNT} dc basis", _FLOATING),
     "payment_lag": "paylag paymentdelay paydelay paymentoffset",
     "stub": "stubtype stubconvention",
     "amortisation": "amortization notionalschedule amortisationschedule amortizationschedule",
@@ -70,6 +71,7 @@ TRADES = Layout(
         "index_tenor": f"designatedmaturity {_on_legs('indextenor', _FLOATING)}",
         "side": f"direction payreceive payrec | {_on_legs(_DIRECTION, _FIXED)} payrecfixed payreceivefixed "
         f"| {_DIRECTION} | buysell bs",
+        "floating_side": _on_legs(_DIRECTION, _FLOATING),
         "notional": f"nominal notionalamount | {_on_legs('notional nominal')} nominalamount "
         "| amount principal size | notionalusd notionaleur notionalgbp",
         "start": f"{_START} | effdate {_on_legs(_START)}",
@@ -100,8 +102,8 @@ LEG_TERMS = {
     "curve": f"index indexname floatindex floatingindex {_INDEX} underlier underlierid",
     "index_tenor": "designatedmaturity floatingindextenor",
     "spread": "margin floatspread floatingspread",
-    "frequency": "freq payfreq payfrequency paymentfreq paymentfrequency",
-    "day_count": "daycountconvention daycountfraction daycountbasis dcc dcf | basis",
+    "frequency": _FREQUENCY,
+    "day_count": f"{_DAY_COUNT} | basis",
     "start": _START,
     "end": f"{_END} matdate",
     "currency": "ccy notionalcurrency",

@@ -18,7 +18,7 @@ from aad_risk.tables.tables import Table
 from aad_risk.trades import leg_layouts
 from aad_risk.trades.kinds import TRADE_KINDS
 from aad_risk.trades.kinds.swap import Swaps
-from aad_risk.trades.two_legs import with_index_tenor
+from aad_risk.trades.two_legs import side_from_floating_leg, with_index_tenor
 
 _NEEDED = ("type", "curve", "side", "notional", "start", "end", "rate")
 # Totals by these fields go by what a trade is, and not by how its cell is spelt.
@@ -151,6 +151,8 @@ def read_blotter(source: Source, sheet: str | None, curve: str | None, by: str |
     faults = table.faults() if by_rows is None else leg_layouts.fold_rows(table)
     if pair:
         leg_layouts.fold_columns(table, pair, faults)
+    if "floating_side" in table.columns:
+        side_from_floating_leg(table, faults)
     _supply_the_rest(table, curve)
     table.warn_of_unread("every trade is live, and follows its curve's conventions")
     return table, faults

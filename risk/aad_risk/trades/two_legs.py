@@ -273,6 +273,20 @@ class _Folder:
         self._put("type", Cells.of(["", Swaps.name, "basis_swap"]).take(untyped * (1 + basis)))
 
 
+def side_from_floating_leg(table: Table, faults: Faults) -> None:
+    """A column for the floating leg's direction gives the side, or must be the opposite of the one that is given."""
+    floating = table.cells("floating_side")
+    paid = floating.parsed(lambda text: text and words.keyword("leg's direction", text, DIRECTIONS), faults, "")
+    implied = Cells.spelt(paid.map({"": "", "pay": "receive", "receive": "pay"}.__getitem__))
+    own = table.cells("side")
+    stated = Cells.spelt(own.coded.map(lambda text: _TRADE_SIDES.get(words.squeezed(text), "")))
+    faults.add(
+        stated.contradicts(implied),
+        lambda row: f"its side is {own[row]!r}, and its floating leg is {floating[row]!r} too",
+    )
+    table.put("side", own.or_else(implied), table.title("side") or table.title("floating_side"))
+
+
 def fold_legs(table: Table, legs: tuple[Leg, Leg], paired: Mask, faults: Faults) -> None:
     """Give the `paired` rows of a table the fields that their two legs imply."""
     _Folder(table, legs, paired, faults).fold()

@@ -1,0 +1,72 @@
+"""A book's cash flows as tables, for reconciling with another system."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from aad_kernels.arrays import Indices
+from aad_risk.market.market import Market
+from aad_risk.output.tables import Columns, Display, Texts, numbers_in, texts_in
+from aad_risk.trades.cashflows import LEGS, Cashflows
+from aad_risk.trades.resolved import Resolved
+from aad_risk.trades.understood import day_text, spelt
+
+# The columns of numbers for people: their headings, what they are multiplied by, and their decimals.
+_SHOWN = {
+    "notional": ("notional", 1.0, 0),
+    "accrual": ("accrual", 1.0, 6),
+    "rate": ("rate %", 100.0, 5),
+    "amount": ("amount", 1.0, 2),
+    "discount": ("discount", 1.0, 8),
+    "present_value": ("present value", 1.0, 2),
+}
+_CONTINGENT = "Flows that need an exercise or a credit's survival have no present value here."
+
+
+class FlowTable:
+    """The flows that some `rows` of a book still have to come."""
+
+    def __init__(self, resolved: Resolved, market: Market, rows: Indices) -> None:
+        flows = resolved.cashflows(market)
+        if rows.size < len(resolved):
+            kept = np.isin(flows.row, rows)
+            flows = Cashflows._make(np.asarray(column)[kept] for column in flows)
+        self._flows = flows
+        self._ids = resolved.trades.id
+        days = {"start": flows.start, "end": flows.end, "payment": flows.payment}
+        self.columns: Columns = {
+            "id": Texts(flows.row, self._ids.texts),
+            "currency": Texts.of(resolved.currency)[flows.row],
+            "leg": Texts.of(LEGS)[flows.leg],
+            **{name: Texts.of(spelt(column, column.size, day_text)) for name, column in days.items()},
+            "notional": flows.notional,
+            "accrual": flows.accrual,
+            "rate": flows.rate,
+            "amount": flows.amount,
+            "discount": flows.discount,
+            "present_value": np.where(flows.contingent, np.nan, flows.amount * flows.discount),
+            "contingent": Texts.of(["no", "yes"])[flows.contingent.astype(np.int64)],
+        }
+
+    def displays(self, rows: Indices, currency: str) -> Iterator[Display]:
+        """A table for each of these trades that has any flow."""
+        for row in rows.tolist():
+            own = np.arange(*self._flows.row.searchsorted([row, row + 1]))
+            if not own.size:
+                continue
+            numbers = np.column_stack([numbers_in(self.columns, name, own) * each[1] for name, each in _SHOWN.items()])
+            sums = np.full(len(_SHOWN), np.nan)
+            sums[-1] = numbers[:, -1].sum()
+            labels = {name: [*texts_in(self.columns, name, own), ""] for name in ("leg", "start", "end", "payment")}
+            has_sum = not self._flows.contingent[own].any()
+            labels["leg"][-1] = "sum"
+            size = own.size + has_sum
+            yield Display(
+                f"Flows of {self._ids[row]} in {currency}, positive if received",
+                {name: texts[:size] for name, texts in labels.items()},
+                [heading for heading, _, _ in _SHOWN.values()],
+                np.vstack([numbers, sums])[:size],
+                [decimals for _, _, decimals in _SHOWN.values()],
+                [] if has_sum else [_CONTINGENT],
+                has_sum,
+            )
