@@ -54,6 +54,13 @@ def test_the_puts_of_longstaff_and_schwartz(spot, vol, expiry):
     assert_right_by_default(price(model, put, Regression(4000, seed=spot, batches=6)), price(model, put, Pde()).value)
 
 
+def test_an_american_on_either_side_of_its_boundary():
+    model, put = BlackScholes(83, flat(0.06), 0.2), Option("put", 100, 1, exercise="american")
+    assert_agrees_with_the_pde(model, put, 4000, ["spot", "vols", "curve"])
+    exercised = greeks(replace(model, spot=70), put, Regression(1000))
+    assert (exercised.value, exercised.sensitivities["spot"]) == pytest.approx((30, -1), abs=1e-4)
+
+
 SWEEP = list(itertools.product([0.05, 0.25, 0.6], [2 / 365, 1.0, 15.0], [0.0, 1.8]))
 
 

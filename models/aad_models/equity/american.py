@@ -56,5 +56,7 @@ class Extrapolated:
 
     def script(self, scope: Scope) -> Operand:
         dates = self.expiry * (np.arange(1, self.count + 1) / self.count) ** 2
+        # Where it pays to exercise at once, each set loses the interest up to its first date. So those must be 1 to 2.
+        dates[0] = 0.5 * dates[1]
         fine, coarse = (scope.expect(held(scope, self.sign, self.strike, own), 0.0) for own in (dates, dates[1::2]))
         return scope.max(self.sign * (scope.spot(0.0) - self.strike), 2.0 * fine - coarse)

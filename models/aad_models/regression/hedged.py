@@ -53,13 +53,16 @@ class Hedged:
     def _less(self, row: int, *others: int) -> int:
         return self._program.sum([(row, 1.0), *((other, -1.0) for other in others)])
 
+    def _centred(self, row: int, weight: int) -> int:
+        return self._less(row, self._program.fit(row, weight, [], _MEAN))
+
     def _tradables_on(self, date: float) -> list[int]:
         return [int(row) for row in self._tradables[self._dates.searchsorted(date - 1e-9)]]
 
     def _slope_in_the_tail(self, target: int, price: int, weight: int) -> int:
-        """Σ y d³ / Σ d⁴, with d the price less its mean: the slope on the paths that have moved farthest."""
+        """Σ y d³ / Σ d⁴, with y and d the target and the price less their means: the farthest paths' slope."""
         program = self._program
-        move = self._less(price, program.fit(price, weight, [], _MEAN))
+        target, move = self._centred(target, weight), self._centred(price, weight)
         square = program.sum([(program.product(move, move), 1.0)], _LEAST_SQUARED_MOVE)
         ratio = program.pair(DIVIDE, program.product(target, move), square)
         return program.fit(ratio, program.product(square, square), [], _MEAN)
@@ -80,7 +83,7 @@ class Hedged:
     def _drawn_in(self, row: int, weight: int) -> int:
         """asinh((x - mean) / deviation), up to a constant: x near its mean, and its logarithm in the tails."""
         program = self._program
-        move = self._less(row, program.fit(row, weight, [], _MEAN))
+        move = self._centred(row, weight)
         square = program.product(move, move)
         root = program.apply(ROOT, [(square, 1.0), (program.fit(square, weight, [], _MEAN), 1.0)], _LEAST_VARIANCE)
         return program.apply(LOG, [(move, 1.0), (root, 1.0)])
