@@ -66,6 +66,16 @@ def test_an_exported_curve_is_read_from_its_discount_factors(read):
     assert market.curves("USD-SOFR").model.discount([1.0, 1827 / 365]) == pytest.approx([0.97, 0.85], abs=1e-13)
 
 
+def test_a_column_of_contracts_gives_only_futures_their_expiry(read):
+    market = read("Code,Type,Tenor,Quote\nU26,future,3M,96\nS5,ois,5Y,3.8%", **GIVEN)
+    assert list(market.quotes.expiry) == ["U26", ""]
+
+
+def test_a_title_with_two_dates_gives_neither(read):
+    with pytest.warns(AadWarning, match="2026-06-12 or 2026-06-15"), pytest.raises(InputError, match="--date"):
+        read("SOFR 2026-06-12\nSaved 2026-06-15\nTerm,Bid,Ask\n1Y,4,4.1")
+
+
 @pytest.mark.parametrize(
     ("ticker", "cells"),
     [
@@ -86,6 +96,8 @@ def test_tickers(ticker, cells):
         ("Term,Bid,Ask\n1Y,0.2,0.21\n5Y,0.4,0.41", "needs a unit"),
         ("Term,Bid,Ask\n1Y,400,410", "needs a unit"),
         ("Term,Bid,Ask\n1Y,4,4.1\n5Y,4,", "row 3.*the ask is missing"),
+        ("Term,Bid,Ask\n1Y,n/a,4", "in its bid, the quote must be a number"),
+        ("Ticker,Bid,Ask", "has no quotes"),
         ("Term,Bid\n1Y,4", "no column for quote"),
         ("Term,Mid\n1Y,4", "no instrument column"),
         ("SOFR basis\nTerm,Bid,Ask\n1Y,4,4.1", "no instrument column"),

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 from aad_models.errors import InputError, warn
 from aad_risk.dates.conventions import Convention
+from aad_risk.market.contract_codes import contract_named
 from aad_risk.market.kinds import kind_named
 from aad_risk.market.tickers import Ticker, ticker_named
 from aad_risk.support.notes import note
@@ -72,6 +73,7 @@ class QuoteSheet:
         is_foreign |= self._join_tenors()
         self._take_nodes()
         self._take_mids()
+        self._take_contracts()
         self._read_tickers()
         table.require(MARKET.required)
         self._find_curve()
@@ -129,6 +131,13 @@ class QuoteSheet:
             self._note(f"{two_sided.sum():,} quotes are the mean of {headings}")
         self._fill("quote", "")
 
+    def _take_contracts(self) -> None:
+        """The code of a future is its expiry. Such a column may hold anything beside other quotes."""
+        if "contract" in self.table.columns:
+            self._fill(
+                "expiry", [text if contract_named(text) else "" for text in self.table.cells("contract").tolist()]
+            )
+
     def _read_tickers(self) -> None:
         """Tickers serve where the table lacks a column. With no tenors, each must be known."""
         table = self.table
@@ -145,8 +154,8 @@ class QuoteSheet:
                 )
             return
         tickers = list(filter(None, found))
-        for field, cells in zip(Ticker._fields, zip(*tickers, strict=True), strict=False):
-            self._fill(field, cells)
+        for place, field in enumerate(Ticker._fields):
+            self._fill(field, [ticker[place] for ticker in tickers])
         curves = ", ".join(dict.fromkeys(ticker.curve for ticker in tickers))
         in_percent = not self._states_unit()
         if in_percent:
@@ -229,6 +238,10 @@ class QuoteSheet:
         if given.date is None and len(readings) == 1:
             self._fill("date", min(readings).isoformat())
             self._note(f"the market date, {min(readings)}, is from the title")
+        elif given.date is None and readings:
+            # Another file may still give the date, and without one the market is refused.
+            listed = " or ".join(map(str, sorted(readings)[:3]))
+            warn(f"{self.table.sheet.name}: no date is taken from its title, which could mean {listed}")
         elif given.date and readings and given.date not in readings:
             warn(f"{self.table.sheet.name} is read for {given.date}, but its title says {min(readings)}")
 

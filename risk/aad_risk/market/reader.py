@@ -160,7 +160,10 @@ class _Reader:
         for side in ("bid", "ask"):
             cells = {**record.cells, "quote": record.needed(side)}
             units = {**row.units, "quote": row.units.get(side)}
-            mid += 0.5 * kind.value(row._replace(record=Record(cells), units=units))
+            try:
+                mid += 0.5 * kind.value(row._replace(record=Record(cells), units=units))
+            except InputError as error:
+                raise InputError(f"in its {side}, {error}") from None
         return mid
 
     def _rate_curve(self, text: str, currency: str) -> str:
