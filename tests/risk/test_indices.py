@@ -80,7 +80,11 @@ def quantlib_par_rate(convention, curve, years):
     return swap.fairRate()
 
 
-@pytest.mark.parametrize("name", CONVENTIONS)
+# Each calendar takes a moment to build, so the quick run has one index for each rule.
+QUICK = ("USD-FEDFUNDS", "CAD-CORRA", "AUD-BBSW-3M", "PLN-WIBOR-6M", "MXN-FTIIE", "MXN-TIIE-28D")
+
+
+@pytest.mark.parametrize("name", [pytest.param(n, marks=[] if n in QUICK else pytest.mark.slow) for n in CONVENTIONS])
 def test_an_indexs_quotes_and_trades_are_quantlibs_swaps(name, today):  # noqa: F811
     today(DATE)
     market = read_market(quotes(["swap - 1Y 5%", "swap - 7Y 6%"], DATE, name))

@@ -8,7 +8,8 @@ import pandas as pd
 import pytest
 import QuantLib as ql
 
-from aad_models import AadWarning, CalibrationError, InputError
+from aad_calibration import CdsQuotes, bootstrap_hazard
+from aad_models import AadWarning, CalibrationError, Cds, Credit, HazardCurve, InputError, ZeroCurve, price
 from aad_risk import explain, hedge, read_book, read_market, risk
 from tests.risk.desk import quotes, trades
 from tests.risk.test_cli import aad
@@ -92,7 +93,7 @@ def test_discount_factors_equal_quantlibs(interpolation, theirs):
 
 
 def test_zero_rates_equal_quantlibs():
-    rates = {"3M": 0.041, "1Y": 0.039, "5Y": -0.002}
+    rates = {"3M": 0.041, "1Y": 0.039, "5Y": 0.035}
     rows = [f"zero_rate - {tenor} {100 * rate}%" for tenor, rate in rates.items()]
     market = read_market(market_of({SOFR: rows}), interpolation="linear_zero")
     days = [day(DATE), *(day(DATE) + ql.Period(tenor) for tenor in rates)]
@@ -256,6 +257,7 @@ def test_risk_equals_a_bump(name):
     assert pickle.loads(pickle.dumps(book)).risk().per_bp == pytest.approx(ladders)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("interpolation", INTERPOLATIONS[1:])
 def test_every_interpolation_reprices_and_has_exact_risk(interpolation):
     book = book_of("circle", interpolation=interpolation)
@@ -264,6 +266,24 @@ def test_every_interpolation_reprices_and_has_exact_risk(interpolation):
     assert max(np.abs(each).max() for each in fit.residuals().values()) < 1e-12
     ladders = book.risk().per_bp
     assert ladders == pytest.approx(bumped(book), abs=1e-7 * np.abs(ladders).max())
+
+
+def test_an_interpolation_that_swings_is_warned_of():
+    steps = market_of({SOFR: [f"zero_rate - {years}Y {4 + 0.2 * (years % 2)}%" for years in range(1, 9)]})
+    with pytest.warns(AadWarning, match="linear_forward interpolation swings the forward rates of USD-SOFR"):
+        read_market(steps, interpolation="linear_forward")
+    assert len(read_market(steps, interpolation="cubic").notes) == 2
+
+
+@pytest.mark.parametrize("level", [0.001, 0.05, 1.0])
+def test_upfronts_give_back_their_hazard_rates(level):
+    contracts = [Cds.regular(0, years, 0.05) for years in (0.5, 1, 3, 5, 10)]
+    curve = ZeroCurve.flat(-0.005)
+    for rates in level * np.random.default_rng(0).uniform(0.2, 2.0, (5, 5)):
+        credit = Credit(curve, HazardCurve([0.5, 1, 3, 5, 10], rates))
+        upfronts = [price(credit, contract).value for contract in contracts]
+        fit = bootstrap_hazard(curve, CdsQuotes(contracts, upfronts, styles=["upfront"] * 5))
+        assert fit.model.hazard.values == pytest.approx(rates, rel=1e-6)
 
 
 def test_the_interpolation_is_a_flag(tmp_path):

@@ -331,6 +331,6 @@ def read_market(
         instruments = Instruments(today, quotes, given.conventions, fixings, interpolation, smile)
         check_smile_settings(instruments)
         _check_curves(instruments)
-        remark_on(instruments)
+        remark_on(Market(instruments))
         warn_of_odd_quotes(instruments.quotes, today)
     return Market(instruments, notes=[*notes, *(fixings.notes if fixings else ())])

@@ -12,7 +12,7 @@ from rich.text import Text
 from aad_risk.output.tables import Display, Document
 from aad_risk.support.text import printable
 
-_WIDEST_TEXT = 28
+_WIDEST_TEXT = 31
 _GAP = 2
 
 
