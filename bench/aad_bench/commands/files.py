@@ -39,7 +39,42 @@ def write_fixings(path: Path) -> None:
     pd.DataFrame({"date": days, "curve": "USD-SOFR", "rate": rates, "unit": "%"}).to_csv(path, index=False)
 
 
-def write_trades(path: Path, kind: str, count: int, credits: int) -> None:
+def _mixed_terms(first_month: np.ndarray, day: np.ndarray, notionals: np.ndarray) -> dict[str, np.ndarray]:
+    """Every term of a swap, each on its own share of the trades. Two in five do not pay annually."""
+    random = np.random.default_rng(2)
+    count = notionals.size
+
+    def on_share(share: float, texts: np.ndarray) -> np.ndarray:
+        return np.where(random.random(count) < share, texts, "")
+
+    def any_of(*texts: str) -> np.ndarray:
+        return np.asarray(random.choice(texts, count))
+
+    frequencies = random.choice(["1Y", "6M", "3M", "1M"], count, p=[0.6, 0.15, 0.2, 0.05])
+    steps = (
+        np.char.add(
+            (first_month + 12 * year + day).astype(str), np.char.add("=", (notionals // (year + 1)).astype(str))
+        )
+        for year in (1, 2)
+    )
+    amortisation = on_share(0.1, np.char.add(np.char.add(next(steps), " "), next(steps)))
+    fees = on_share(0.3, np.round(random.normal(0.0, 0.01, count) * notionals, 2).astype(str))
+    return {
+        "spread": on_share(0.3, np.char.add(np.round(random.uniform(1.0, 300.0, count), 2).astype(str), "bp")),
+        "fixed_frequency": np.where((amortisation == "") & (random.random(count) < 0.05), "term", frequencies),
+        "floating_frequency": frequencies,
+        "fixed_day_count": on_share(0.3, any_of("30/360", "30E/360", "ACT/365F", "ACT/ACT")),
+        "floating_day_count": on_share(0.05, any_of("ACT/365F")),
+        "payment_lag": on_share(0.2, any_of("0", "1", "5")),
+        "stub": on_share(0.2, any_of("short_front", "long_front", "short_back", "long_back")),
+        "roll": on_share(0.2, (day.astype(int) + 1).astype(str)),
+        "amortisation": amortisation,
+        "fee": fees,
+        "fee_date": np.where(fees == "", "", str(TODAY + 2)),
+    }
+
+
+def write_trades(path: Path, kind: str, count: int, credits: int, mixed_terms: bool = False) -> None:
     """Trades with 3 to 28 years left, each on its own dates. Swaps are seasoned or forward, and options forward."""
     random = np.random.default_rng(1)
     start = TODAY + random.integers(-_SEASONING if kind == "swap" else 30, 730, count)
@@ -59,6 +94,8 @@ def write_trades(path: Path, kind: str, count: int, credits: int) -> None:
         "rate": np.char.add(np.round(random.uniform(2.0, 6.0, count), 5).astype(str), "%"),
         "counterparty": names,
     }
+    if mixed_terms:
+        columns |= _mixed_terms(month, day, np.asarray(columns["notional"]))
     if kind == "cds":
         sides = random.choice(["buy", "sell"], count)
         columns |= {

@@ -34,11 +34,13 @@ class Job(NamedTuple):
     command: str = "risk"
     credits: int = 1
     suffix: str = "csv"
+    mixed_terms: bool = False
 
 
 JOBS = {
     UNIT: Job("swap", 1),
     "swaps": Job("swap", 100_000),
+    "mixed-swaps": Job("swap", 100_000, mixed_terms=True),
     "million-swaps": Job("swap", 1_000_000, suffix="parquet"),
     "bermudans": Job("bermudan", 1_000),
     "swaptions": Job("swaption", 10_000),
@@ -63,7 +65,7 @@ def _arguments(job: Job, folder: Path) -> list[str]:
     folder.mkdir()
     market, trades, fixings = (folder / f"{name}.csv" for name in ("market", "trades", "fixings"))
     write_market(market, job.credits)
-    write_trades(trades, job.kind, job.size, job.credits)
+    write_trades(trades, job.kind, job.size, job.credits, job.mixed_terms)
     write_fixings(fixings)
     files = [market, trades, "--fixings", fixings, "--out", folder / f"out.{job.suffix}"]
     return [_REPORT_PEAK + _AAD, *job.command.split(), *map(str, files)]
