@@ -58,6 +58,8 @@ class SwaptionQuotes(Parametric):
             raise InputError(
                 f"the swaption {book.ids[int(book.expiry.argmin())]} expires today, so it says nothing of volatility"
             )
+        if book.swaps.spread_coupon is not None:
+            raise InputError("volatilities are quoted for swaps with no spread; fit to each swap's without_spread()")
         checks.settle(self, swaptions=book)
 
     def expiries(self) -> Vector:

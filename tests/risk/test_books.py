@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from aad_calibration import CdsQuotes, bootstrap_hazard
-from aad_models import DiscountCurve, price
+from aad_models import AadWarning, DiscountCurve, price
 from aad_risk import read_book, read_fixings, read_market, risk
 from aad_risk.dates.days import day_number
 from aad_risk.market.standard_cds import standard_contracts
@@ -16,16 +16,21 @@ from aad_risk.market.standard_cds import standard_contracts
 KEY = ["id", "curve", "instrument", "expiry", "tenor"]
 # Values as a fraction of the notional (of the value for a Bermudan), and ladders of the trade's largest entry.
 TOLERANCES = {"swap": (1e-8, 1e-5), "swaption": (1e-8, 1e-5), "bermudan": (1e-3, 5e-3), "cds": (1e-6, 2e-4)}
+TOLERANCES |= dict.fromkeys(["fra", "basis_swap"], TOLERANCES["swap"])
+DESK_MARKETS = {"usd_terms": "usd_sofr_smile_caps_2024-03-19", "eur_terms": "eur_usd_fx_smile_2024-06-03"}
+BOOKS = ["usd_sofr_2023-01-30", "eur_eonia_2016-02-05", "eur_estr_3m_futures_2024-06-10", "usd_sofr_cds_2025-02-10"]
 
 
-@pytest.mark.parametrize(
-    "name", ["usd_sofr_2023-01-30", "eur_eonia_2016-02-05", "eur_estr_3m_futures_2024-06-10", "usd_sofr_cds_2025-02-10"]
-)
+@pytest.mark.filterwarnings("ignore:.*quotes have a strike")
+@pytest.mark.parametrize("name", [*BOOKS, *DESK_MARKETS])
 def test_book_matches_quantlib(shared, name):
-    trades = pd.read_csv(shared / f"books/{name}.csv").set_index("id")
-    source = "desk/cds_isda" if "cds" in name else f"books/{name}"
+    book, market = f"books/{name}", f"markets/{name}"
+    if name in DESK_MARKETS:
+        book, market = f"desk/{name}", f"desk/{DESK_MARKETS[name]}"
+    trades = pd.read_csv(shared / f"{book}.csv").set_index("id")
+    source = "desk/cds_isda" if "cds" in name else book
     expected = json.loads((shared / f"{source}.expected.json").read_text())
-    report = risk(shared / f"markets/{name}.csv", shared / f"books/{name}.csv", shared / "markets/fixings.csv")
+    report = risk(shared / f"{market}.csv", shared / f"{book}.csv", shared / "markets/fixings.csv")
     values = report.trades.set_index("id").pv
     ladders = pd.DataFrame(expected["risk"]).merge(report.risk, on=KEY, how="outer", suffixes=("", "_ours")).fillna(0)
     assert len(values) == len(expected["trades"])
@@ -37,6 +42,15 @@ def test_book_matches_quantlib(shared, name):
             (ladder.per_bp - ladder.per_bp_ours).abs().max() / ladder.per_bp.abs().max(),
         )
         assert np.all(np.less(errors, TOLERANCES[kind])), trade["id"]
+
+
+def test_a_day_of_reported_swaps_matches_quantlib_to_the_cent(shared):
+    files = "desk/usd_sofr_2023-01-23.csv", "desk/sofr_tape_2023-01-23.csv", "markets/fixings.csv"
+    expected = pd.read_csv(shared / "desk/sofr_tape_2023-01-23.expected.csv").pv
+    with pytest.warns(AadWarning, match="under 7 days"):
+        values = risk(*(shared / name for name in files)).pv
+    assert values.size == 1904
+    assert np.abs(values - expected).max() < 0.00501
 
 
 def test_every_snapshot_reprices_its_rate_quotes(shared):

@@ -23,10 +23,10 @@ class HalvingSwaps(OnIndex):
 
     name = "halving_swap"
     spellings = "halver"
-    columns = {"margin": "floatmargin"}  # noqa: RUF012
+    columns = {"kicker": "floatkicker"}  # noqa: RUF012
 
     def product(self, rows):
-        margins = self.trades.own["margin"].take(rows).parsed(lambda text: float(text or 0), self.faults.of(rows), 0.0)
+        margins = self.trades.own["kicker"].take(rows).parsed(lambda text: float(text or 0), self.faults.of(rows), 0.0)
         fixed, floating = self.legs(rows)
         sizes = np.diff(floating.offsets)
         notional = 0.5 ** (np.arange(sizes.sum()) - np.repeat(floating.offsets[:-1], sizes))
@@ -42,7 +42,7 @@ def registered():
 
 
 def test_one_class_and_one_registration_make_a_kind_of_trade(registered):
-    ours = trades({"type": "Halver", "end": "2Y", "rate": "3.6%", "Float Margin": "0.001"}, {"end": "10Y"}).fillna("")
+    ours = trades({"type": "Halver", "end": "2Y", "rate": "3.6%", "Float Kicker": "0.001"}, {"end": "10Y"}).fillna("")
     # The same flows: the margin comes off the fixed rate, and half the notional ends a year early.
     plain = trades({"end": "1Y", "notional": 5e5}, {"end": "2Y", "notional": 5e5}, {"end": "10Y"})
     report, expected = (risk(MARKET, book, gamma=True) for book in (ours, plain))

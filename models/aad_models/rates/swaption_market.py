@@ -273,6 +273,8 @@ def implied_vol(
     """The normal or Black volatility (decimal) at which `swaption` is worth `value`."""
     checks.choice("kind", kind, ["normal", "black"])
     checks.instance("swaption", swaption, Swaption)
+    if swaption.straddle or swaption.swap.spread or swaption.settlement == "cash_par_yield":
+        raise InputError("implied_vol takes a payer or a receiver with no spread, and not settled at the par yield")
     book, shift = swaption.book, checks.number("shift", shift)
     legs = Legs(curve, book.swaps)
     if kind == "black":

@@ -123,7 +123,8 @@ class _Grid:
 
         def room(count: Indices) -> Indices:
             """The days from the furthest of so many dates to the far end."""
-            return direction * (far_end - self.dates(anchor + direction * count * self.step, terms.roll, 1))
+            furthest = self.dates(anchor + direction * count * self.step, terms.roll, 1)
+            return np.asarray(direction * (far_end - furthest))
 
         count = (self.end - start) // self.step
         # Only the furthest date can fall on or beyond the far end, since adjusting moves it by less than a period.

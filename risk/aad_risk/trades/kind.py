@@ -9,7 +9,6 @@ import numpy as np
 
 from aad_calibration.fit import Fit
 from aad_kernels.arrays import Indices, Vector
-from aad_models.errors import warn
 from aad_models.parameters import Parametric
 from aad_models.valuation import Method
 from aad_risk.dates.days import day_number, model_times
@@ -95,11 +94,7 @@ class TradeKind(ABC):
 
     def _check_terms(self) -> None:
         for term, given in self.trades.terms.given(self.implied).items():
-            if term in self.takes or not given.any():
-                continue
-            if term in self.passes_over:
-                warn(f"the {term} is not read for a {self.name}: {self.trades.named(np.flatnonzero(given))}")
-            else:
+            if term not in self.takes:
                 other = "other " * (term in self.implied)
                 self.faults.add(given, f"a {self.name} takes no {other}{term}; clear that cell")
 

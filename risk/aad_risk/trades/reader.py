@@ -186,7 +186,7 @@ def read_trades(source: Source, options: TradeOptions) -> tuple[Trades, Faults]:
         unitless=unitless,
         short=short,
         roll=read_rolls(table, faults),
-        terms=read_terms(table, notionals, numbers, options.day_first, faults),
+        terms=read_terms(table, kinds, notionals, numbers, options.day_first, faults),
         counterparty=table.cells("counterparty").coded,
         currency=currencies,
         own={field: table.cells(field) for field in own_fields},

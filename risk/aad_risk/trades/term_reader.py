@@ -15,12 +15,14 @@ from aad_risk.dates.schedules import IMM, MONTH_END, NO_ROLL, ONE_PERIOD, STUBS
 from aad_risk.support import arrow
 from aad_risk.support.coded import Coded
 from aad_risk.support.faults import Faults
+from aad_risk.support.text import MOST_NAMED, some_of
 from aad_risk.tables import words
 from aad_risk.tables.cells import Cells
 from aad_risk.tables.days import Days
 from aad_risk.tables.numbers import Numbers, has_no_suffix
 from aad_risk.tables.tables import Table
 from aad_risk.trades.columns import SETTLEMENTS, UNSTATED, DayOrTenor, StatedTerms
+from aad_risk.trades.kind import TradeKind
 
 _LONGEST_LAG = 30
 # Shorter periods could vanish in a run of holidays.
@@ -102,36 +104,58 @@ def _roll(field: str, text: str) -> int:
     return int(match[1])
 
 
-def _codes(
-    table: Table, field: str, parse: Callable[[str, str], int], faults: Faults, empty: int = UNSTATED
-) -> Indices:
+def _codes(cells: Cells, field: str, parse: Callable[[str, str], int], faults: Faults, empty: int) -> Indices:
     """A column of words as numbers."""
-    if field not in table.columns:
-        return np.full(len(table), empty)
+    if not cells.filled.any():
+        return np.full(len(cells), empty)
 
     def code(text: str) -> int:
         return empty if words.squeezed(text) in _NOTHING else parse(field, text)
 
-    return table.cells(field).parsed(code, faults, empty).integers(int)
+    return cells.parsed(code, faults, empty).integers(int)
 
 
 def read_rolls(table: Table, faults: Faults) -> Indices:
     """Each trade's roll, as `aad_risk.dates.schedules` numbers them."""
-    return _codes(table, "roll", _roll, faults, NO_ROLL)
+    return _codes(table.cells("roll"), "roll", _roll, faults, NO_ROLL)
 
 
-def _filled(table: Table, field: str) -> tuple[Indices, Cells]:
-    """The rows that state a term, and their cells."""
-    cells = table.cells(field)
-    rows = np.flatnonzero(cells.filled)
-    if rows.size:
-        rows = rows[~cells.take(rows).matches(r"^(-+|none|n/?a)$")]
-    return rows, cells.take(rows)
+class _TermCells:
+    """A `table`'s terms, less those that say nothing of their rows' `kinds`. Those may hold anything."""
+
+    def __init__(self, table: Table, kinds: Coded[type[TradeKind]]) -> None:
+        self.table = table
+        self._kinds = kinds
+
+    def filled(self, field: str) -> tuple[Indices, Cells]:
+        """The rows that state a term, and their cells."""
+        cells = self.table.cells(field)
+        rows = np.flatnonzero(cells.filled)
+        if not rows.size:
+            return rows, cells.take(rows)
+        codes, distinct = cells.distinct
+        rows = rows[~distinct.matches(r"^(-+|none|n/?a)$")[codes[rows]]]
+        unread = self._kinds.mask(lambda kind: field in kind.passes_over)[rows]
+        if unread.any():
+            ids = self.table.cells("id").take(rows[unread][:MOST_NAMED]).tolist()
+            warn(
+                f"{self.table.sheet.name}: the {field} is not read for a {self._kinds[rows[unread][0]].name}: "
+                f"{some_of(ids, int(unread.sum()))}"
+            )
+        return rows[~unread], cells.take(rows[~unread])
+
+    def codes(self, field: str, parse: Callable[[str, str], int], faults: Faults) -> Indices:
+        """A term that is a word, as numbers."""
+        codes = np.full(len(self.table), UNSTATED)
+        rows, cells = self.filled(field)
+        codes[rows] = _codes(cells, field, parse, faults.of(rows), UNSTATED)
+        return codes
 
 
-def _spreads(table: Table, numbers: Numbers, faults: Faults) -> Vector:
+def _spreads(terms: _TermCells, numbers: Numbers, faults: Faults) -> Vector:
+    table = terms.table
     spreads = np.zeros(len(table))
-    rows, cells = _filled(table, "spread")
+    rows, cells = terms.filled("spread")
     if not rows.size:
         return spreads
     own = faults.of(rows)
@@ -152,9 +176,10 @@ def _spreads(table: Table, numbers: Numbers, faults: Faults) -> Vector:
     return spreads
 
 
-def _fees(table: Table, numbers: Numbers, faults: Faults) -> Vector:
+def _fees(terms: _TermCells, numbers: Numbers, faults: Faults) -> Vector:
+    table = terms.table
     fees = np.zeros(len(table))
-    rows, cells = _filled(table, "fee")
+    rows, cells = terms.filled("fee")
     if rows.size:
         fees[rows] = np.nan_to_num(numbers.amounts("fee", cells, table.heading("fee").multiple, faults.of(rows)))
         faults.add(np.abs(fees) > _LARGEST_FEE, f"the fee must be at most {_LARGEST_FEE:g} in size")
@@ -168,9 +193,9 @@ def _day_numbers(field: str, cells: Cells, days: Days, faults: Faults) -> Indice
 class _Amortisation:
     """The entries of a column such as "2027-06-15=8m 2028-06-15=6m", end to end, and the row that each is `of`."""
 
-    def __init__(self, table: Table) -> None:
-        rows, cells = _filled(table, "amortisation")
-        self._multiple = table.heading("amortisation").multiple
+    def __init__(self, terms: _TermCells) -> None:
+        rows, cells = terms.filled("amortisation")
+        self._multiple = terms.table.heading("amortisation").multiple
         lists = pc.split_pattern_regex(
             pc.utf8_trim(pc.replace_substring_regex(cells.texts, r"\s+=\s*|=\s+", "="), ",;| "), r"\s*[,;|]?\s+|[;|]"
         )
@@ -206,19 +231,25 @@ class _Amortisation:
 
 
 def read_terms(
-    table: Table, notionals: Vector, numbers: Numbers, day_first: bool | None, faults: Faults
+    table: Table,
+    kinds: Coded[type[TradeKind]],
+    notionals: Vector,
+    numbers: Numbers,
+    day_first: bool | None,
+    faults: Faults,
 ) -> StatedTerms:
     """What each row states. `numbers` and `day_first` are as for the table's other columns."""
     size = len(table)
-    fees = _fees(table, numbers, faults)
-    dated, fee_dates = _filled(table, "fee_date")
+    terms = _TermCells(table, kinds)
+    fees = _fees(terms, numbers, faults)
+    dated, fee_dates = terms.filled("fee_date")
     fee_dates = fee_dates.take(np.flatnonzero(fees[dated]))
     dated = dated[fees[dated] != 0.0]
     undated = np.setdiff1d(np.flatnonzero(fees), dated, assume_unique=True)
     trade_dates = table.cells("trade_date").take(undated)
     faults.add(undated[~trade_dates.filled], "its fee needs a fee_date, or a trade_date for spot from then")
-    expiring, expiries = _filled(table, "expiry")
-    amortisation = _Amortisation(table)
+    expiring, expiries = terms.filled("expiry")
+    amortisation = _Amortisation(terms)
     columns = [fee_dates, trade_dates, expiries, amortisation.dates]
     if any(map(len, columns)):
         # These may show whether the day or the month comes first.
@@ -233,17 +264,17 @@ def read_terms(
     )
     expiry_codes[expiring] = expiry.codes + 1
     return StatedTerms(
-        spread=_spreads(table, numbers, faults),
-        fixed_frequency=_codes(table, "fixed_frequency", _period, faults),
-        floating_frequency=_codes(table, "floating_frequency", _period, faults),
-        fixed_day_count=_codes(table, "fixed_day_count", _day_count, faults),
-        floating_day_count=_codes(table, "floating_day_count", _day_count, faults),
-        payment_lag=_codes(table, "payment_lag", _lag, faults),
-        stub=_codes(table, "stub", _stub, faults),
+        spread=_spreads(terms, numbers, faults),
+        fixed_frequency=terms.codes("fixed_frequency", _period, faults),
+        floating_frequency=terms.codes("floating_frequency", _period, faults),
+        fixed_day_count=terms.codes("fixed_day_count", _day_count, faults),
+        floating_day_count=terms.codes("floating_day_count", _day_count, faults),
+        payment_lag=terms.codes("payment_lag", _lag, faults),
+        stub=terms.codes("stub", _stub, faults),
         amortisation=amortisation.steps(notionals, numbers, days, faults) if amortisation.of.size else Steps.none(size),
         fee=fees,
         fee_day=fee_day,
         fee_traded=fee_traded,
         expiry=Coded(expiry_codes, [None, *expiry.values]),
-        settlement=_codes(table, "settlement", _settlement, faults),
+        settlement=terms.codes("settlement", _settlement, faults),
     )

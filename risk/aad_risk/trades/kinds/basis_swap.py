@@ -18,6 +18,8 @@ from aad_risk.trades.cashflows import Cashflows
 from aad_risk.trades.kinds.on_index import OnIndex, stated_or
 
 _QUARTERLY = 3
+# A spread is near par in any small unit, so par rates cannot vouch for a bare one. None is taken to be above this.
+_LARGEST_BARE_SPREAD = 0.01
 
 
 class BasisSwaps(OnIndex):
@@ -68,6 +70,16 @@ class BasisSwaps(OnIndex):
         )
 
     def product(self, rows: Indices) -> BasisSwapColumns:
+        self.faults.of(rows).add(
+            self.trades.unitless[rows] & (np.abs(self.rate[rows]) > _LARGEST_BARE_SPREAD),
+            lambda row: (
+                f"the rate {self.trades.rate[rows[row]]:g} has no unit, and would be a basis of "
+                f"{self.rate[rows[row]]:.2%}; add the unit, as in {self.trades.rate[rows[row]]:g}bp"
+            ),
+        )
+        return self._columns(rows)
+
+    def _columns(self, rows: Indices) -> BasisSwapColumns:
         first, second = self._both_legs(rows)
         terms = self.rate[rows], self.positions(rows)
         return BasisSwapColumns(
@@ -75,7 +87,7 @@ class BasisSwaps(OnIndex):
         )
 
     def par_rates(self, rows: Indices) -> Vector:
-        return self.product(rows).par_rates(self.curves_on(self.market))
+        return self._columns(rows).par_rates(self.curves_on(self.market))
 
     def cashflows(self, rows: Indices, market: Market) -> Iterator[Cashflows]:
         first, second = self._both_legs(rows)

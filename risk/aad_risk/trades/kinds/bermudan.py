@@ -20,8 +20,10 @@ from aad_risk.market.fits.vol_matrix import swaption_model
 from aad_risk.market.graph import Fits
 from aad_risk.support.arrow import Mask
 from aad_risk.support.faults import Faults
+from aad_risk.trades.columns import Spans
 from aad_risk.trades.kind import Assumptions
 from aad_risk.trades.kinds.on_swap import PAR_YIELD, OnSwap
+from aad_risk.trades.swap_dates import expiry_days
 
 
 class Bermudans(OnSwap):
@@ -29,6 +31,7 @@ class Bermudans(OnSwap):
 
     name = "bermudan"
     spellings = "bermudanswaption"
+    takes = OnSwap.takes | {"expiry"}
     batch_size = 1
 
     def settle(self) -> None:
@@ -36,6 +39,7 @@ class Bermudans(OnSwap):
         self.faults.add(
             self.settlement == PAR_YIELD, "a bermudan takes physical or cash settlement, and not cash_par_yield"
         )
+        self._check_expiries()
         entries = self._callable
         floating = schedules(self.index.calendar, self.terms, self.style.floating_period, self.style.stub)
         cuts = Faults(entries.start.size)
@@ -47,6 +51,19 @@ class Bermudans(OnSwap):
             ),
         )
         self.faults.add_from_parts(cuts, entries.owner)
+
+    def _check_expiries(self) -> None:
+        """The schedule gives the exercise dates, so an expiry can only repeat the first of them or the last."""
+        stated = expiry_days(Spans(self.trades.terms.expiry), self.traded, self.index.calendar, self.faults)
+        offsets = self._periods.offsets
+        first, last = (self.index.notice(self._periods.start[place]) for place in (offsets[:-1], offsets[1:] - 1))
+        self.faults.add(
+            (stated > 0) & (stated != first) & (stated != last),
+            lambda row: (
+                f"a bermudan takes no expiry but those of its schedule, which run from {as_date(first[row])} to "
+                f"{as_date(last[row])}"
+            ),
+        )
 
     @cached_property
     def _periods(self) -> Schedules:
