@@ -34,6 +34,7 @@ def test_what_was_inferred_is_said_once(market):
     for said in ("totals are passed over", "pay and receive columns", "units of 1,000,000", "with the day first"):
         assert sum(said in note for note in notes) == 1
     assert len(notes) == 4
+    assert sum("taken as fixings" in note for note in read_book(BLOTTERS / "leg_rows.csv", market).notes) == 1
     assert any(note.endswith("TERMINATED: A9.") for note in read_book(BLOTTERS / "clearing_register.csv", market).notes)
 
 
@@ -78,6 +79,8 @@ def test_leg_rows_are_paired_by_id_in_any_order(market):
     assert list(risk(market, pd.concat([cds, floating, fixed[::-1]])).pv) == list(expected)
     with pytest.raises(InputError, match=r"t1\): only one of its legs"):
         read_book(pd.concat([fixed, floating[:1]]), market)
+    with pytest.raises(InputError, match="only an id can pair them"):
+        read_book(pd.concat([fixed, floating]).drop(columns="id"), market)
     with pytest.raises(InputError, match="3 rows have that id"):
         read_book(pd.concat([fixed, floating, floating[:1]]), market)
     with pytest.raises(InputError, match="differ in counterparty"):

@@ -48,7 +48,7 @@ class HedgeReport(Report):
             "To pay is to pay the fixed rate: borrow on a deposit, buy an FRA, "
             "sell a future. A swaption is a payer, at the money unless a strike is shown.",
             f"Tradable sizes are multiples of {lot:,.10g}"
-            + (", or whole contracts: negative to sell." if in_contracts.any() else "."),
+            + (", or whole contracts; a negative number of them is a sale." if in_contracts.any() else "."),
         ]
         unknown = {q.curve for q, known in zip(self._quotes, in_contracts, strict=True) if is_future(q) and not known}
         if unknown:

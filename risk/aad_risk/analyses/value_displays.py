@@ -13,7 +13,7 @@ from aad_risk.output.tables import Columns, Display, Texts, numbers_in, texts_in
 # The columns of the table of trades that are rates, under their headings for people.
 _RATES = {"par_rate": "par %", "rate": "rate %"}
 _MEANINGS = {
-    "dv01": "dv01 is the change in value for +1bp in every rate.",
+    "dv01": "dv01 is the change in value for +1bp in every rate, with any basis spreads held.",
     "cs01": "cs01 is the change in value for +1bp in every credit spread.",
 }
 
@@ -38,7 +38,7 @@ def _other_terms(terms: Mapping[str, str], lag: float, fee: float) -> str:
         f"lag {lag:g}" if lag else "",
         terms["stub"] if terms["stub"] != "short_front" else "",
         terms["roll"] and f"roll {terms['roll']}",
-        terms["amortisation"] and f"notional in {terms['amortisation']}",
+        terms["amortisation"] and f"notional changes in {terms['amortisation']}",
         f"fee {fee:,.2f} on {terms['fee_date']}" if fee else "",
     ]
     return ", ".join(filter(None, parts))

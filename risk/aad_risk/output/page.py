@@ -1,17 +1,24 @@
 """Reports as HTML: tables for a notebook, and one page that needs nothing else."""
 
 import base64
+from collections.abc import Iterable
 from html import escape
 from typing import TextIO
 
 from aad_risk.output.tables import Display, Document, Picture
-from aad_risk.output.terminal import formatted
+from aad_risk.output.wrapping import Part, parts_of
 from aad_risk.support.text import printable
 
+# The characters that fit across a laptop's screen.
+_WIDTH = 150
+# A notebook has no style sheet of ours, so each cell says how it is aligned.
+_NUMBER = "text-align:right"
+_WORDS = "text-align:left"
 _STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; color: #1c2430; max-width: 90rem; margin: 2rem auto; padding: 0 1rem }
 h1 { font-size: 1.5rem } h3 { font-size: 1rem; margin: 2rem 0 0.5rem }
 p, li { color: #4a5565; font-size: 0.9rem; overflow-wrap: anywhere } ul { padding-left: 1.2rem }
+div + div { margin-top: 1rem }
 table { border-collapse: collapse; font-size: 0.85rem; font-variant-numeric: tabular-nums }
 th, td { padding: 0.15rem 0.5rem; white-space: nowrap } thead { border-bottom: 1px solid #1c2430 }
 tbody tr:nth-child(even) { background: #f2f5f8 } tfoot { border-top: 1px solid #1c2430; font-weight: 600 }
@@ -25,28 +32,24 @@ def _text(text: str) -> str:
     return escape(printable(text))
 
 
-def _table(display: Display) -> str:
-    columns = [*display.labels.values(), *formatted(display), *display.details.values()]
-    sides = ["right" if is_number else "left" for is_number in display.are_numbers]
+def _part(part: Part) -> str:
+    styles = [_NUMBER if column.is_number else _WORDS for column in part.columns]
 
-    def row(tag: str, cells: tuple[str, ...]) -> str:
-        return (
-            "<tr>"
-            + "".join(
-                f'<{tag} style="text-align:{side}">{_text(cell)}</{tag}>'
-                for side, cell in zip(sides, cells, strict=True)
-            )
-            + "</tr>"
-        )
+    def row(tag: str, cells: Iterable[str]) -> str:
+        tagged = (f'<{tag} style="{style}">{escape(cell)}</{tag}>' for style, cell in zip(styles, cells, strict=True))
+        return f"<tr>{''.join(tagged)}</tr>\n"
 
-    head = row("th", tuple(display.names))
-    rows = [row("td", cells) for cells in zip(*columns, strict=True)]
-    foot = f"<tfoot>{rows.pop()}</tfoot>" if display.has_sum else ""
-    body = "\n".join(rows)
-    table = f'<div style="overflow-x:auto"><table><thead>{head}</thead><tbody>\n{body}\n</tbody>{foot}</table></div>'
-    return f"<h3>{_text(display.title)}</h3>\n{table}\n" + "".join(
-        f"<p>{_text(remark)}</p>\n" for remark in display.remarks
+    head = row("th", (column.heading for column in part.columns))
+    rows = [row("td", cells) for cells in part.rows]
+    foot = f"<tfoot>{rows.pop()}</tfoot>" if part.has_sum else ""
+    return (
+        f'<div style="overflow-x:auto"><table><thead>{head}</thead><tbody>{"".join(rows)}</tbody>{foot}</table></div>\n'
     )
+
+
+def _table(display: Display) -> str:
+    remarks = (f"<p>{_text(remark)}</p>\n" for remark in display.remarks)
+    return "".join([f"<h3>{_text(display.title)}</h3>\n", *map(_part, parts_of(display, _WIDTH)), *remarks])
 
 
 def _notes(document: Document) -> str:

@@ -17,7 +17,7 @@ def before_and_after(title: str, currency: str, labels: Sequence[str], before: V
     axes.bar(places - 0.2, before, 0.4, label="before")
     axes.bar(places + 0.2, after, 0.4, label="after")
     name_bars(axes, labels, f"{currency} for +1bp")
-    axes.legend(frameon=False, fontsize=9)
+    axes.legend(frameon=False, fontsize=9, loc="upper left", bbox_to_anchor=(1.0, 1.0))
     return figure
 
 

@@ -94,10 +94,11 @@ def has_leg_rows(table: Table) -> bool:
 
     A column called Leg may also number the whole trades of a package, and those have ids of their own.
     """
+    if any(_only(table.cells(field), LEG_KINDS).filled.any() for field in ("leg", "kind", "type")):
+        table.require(["id"], "its rows are legs, and only an id can pair them")
+        return True
     if "id" not in table.columns:
         return False
-    if any(_only(table.cells(field), LEG_KINDS).filled.any() for field in ("leg", "kind", "type")):
-        return True
     has_rate, has_index = (table.cells(field).filled for field in ("rate", "curve"))
     by_halves = (has_rate & ~has_index).any() and (has_index & ~has_rate).any()
     return bool("leg" in table.columns or by_halves) and len(table.cells("id").distinct[1]) < len(table)

@@ -14,6 +14,7 @@ from aad_kernels.arrays import Vector
 from aad_models.errors import InputError
 from aad_risk.support.arrow import Mask
 from aad_risk.support.faults import Faults
+from aad_risk.support.notes import note
 from aad_risk.tables import words
 from aad_risk.tables.cells import Cells
 from aad_risk.tables.headers import heading_of
@@ -155,8 +156,8 @@ class _Folder:
         """Give a field what the legs say. Where they are silent, it keeps what the trade's own column says."""
         table = self._table
         stated = self._paired & cells.filled
-        # If no fixed leg has a rate, the rows' own faults say why, and no column is missing.
-        if not stated.any() and (field != "rate" or self._faults.sound.all()):
+        # If no row gets a rate or a type, their own faults say why, and no column is missing.
+        if not stated.any() and (field not in ("rate", "type") or self._faults.sound.all()):
             return
         heading = self._heading(term or field) or table.title(field) or field
         if heading_of(heading)._replace(name="") != table.heading(field)._replace(name=""):
@@ -228,20 +229,29 @@ class _Folder:
         same = np.any([np.isclose(first, scale * second, rtol=1e-9) for scale in (1.0, 100.0, 0.01)], axis=0)
         self._faults.add(rows[~same], lambda row: f"its rate is {own[row]}, but its fixed leg's is {on_leg[row]}")
 
+    def _check_floating_rates(self) -> None:
+        """A number in a floating leg's rate is its last fixing only if spreads have a column of their own."""
+        table = self._table
+        lead, other = self._lead("rate"), self._other("rate")
+        rates = lead.where(self._basis & other.matches(_ZERO), other)
+        stated = self._paired & ~rates.matches(_ZERO)
+        if not any("spread" in leg.headings for leg in self._legs) and "spread" not in table.columns:
+            self._faults.add(
+                stated,
+                lambda row: (
+                    f"the rate {rates[row]} on its floating leg could be a spread or a fixing; add a column called "
+                    "Spread, empty if there is none, and the rate is then taken as a fixing and is not used"
+                ),
+            )
+        elif stated.any():
+            note(f"{table.sheet.name}: the rates on floating legs are taken as fixings, and are not used.")
+
     def _rates(self) -> None:
         lead, other, basis, faults = self._lead, self._other, self._basis, self._faults
         self._check_own_rate()
         faults.add(basis & other("spread").filled, "both its legs have a spread, and a basis swap takes one")
         faults.add(self._paired & ~basis & lead("spread").filled, "its fixed leg has a spread; add it to the rate")
-        if not any("spread" in leg.headings for leg in self._legs) and "spread" not in self._table.columns:
-            floating_rate = lead("rate").where(basis & other("rate").matches(_ZERO), other("rate"))
-            faults.add(
-                self._paired & ~floating_rate.matches(_ZERO),
-                lambda row: (
-                    f"the rate {floating_rate[row]} on its floating leg could be a spread or a fixing; add a column "
-                    "called Spread, empty if there is none, and the rate is then taken as a fixing and is not used"
-                ),
-            )
+        self._check_floating_rates()
         spread = lead("spread").or_else(Cells.repeated("0%", lead.size))
         self._put("rate", spread.where(basis, lead("rate")))
         self._put("spread", other("spread"))
