@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass
-from typing import Any
+from typing import Protocol
 
 import numpy as np
 
@@ -13,11 +13,14 @@ from aad_calibration.newton import newton
 from aad_kernels.arrays import Vector
 from aad_kernels.curves.bootstrap import bootstrap_nodes
 from aad_models import checks
-from aad_models.curves import Curve, Curves, CurveSet, Interpolation, ZeroCurve
+from aad_models.curves import Curve, Curves, CurveSet, Interpolation, ZeroCurve, curves_of
 from aad_models.errors import InputError
 from aad_models.parameters import Gradient, Labels, Parametric
 from aad_models.rates.swap import Swap, SwapBook
 from aad_models.rates.swap_book import Legs, SwapColumns
+
+# Rounding in the par rate of a one-day deposit is 360 times that of its discount factor.
+RATE_TOLERANCE = 2e-13
 
 
 def node_order(name: str, times: Vector, labels: Labels) -> np.ndarray:
@@ -63,21 +66,37 @@ class CurveQuotes(Parametric):
         return (self.instruments.ids,)
 
 
+class ParLegs(Protocol):
+    """The legs of some swaps or default swaps on a model."""
+
+    @property
+    def par_rate(self) -> Vector: ...
+
+    def reverse(self, gradient: Gradient, *, par_rate_b: Vector) -> None: ...
+
+
 class ParRates(Equations):
-    """Par rate less quote, for swaps or default swaps whose `legs` are a function of the model."""
+    """Par rate less quote, for the curve `name` and for swaps or default swaps whose `legs` are a function of it."""
 
-    quotes: Any
-
-    def __init__(self, quotes: Any, legs: Callable[[Any], Any]) -> None:
-        self.subject, self.unknowns, self.labels = quotes.name, (quotes.name,), quotes.instruments.ids
-        self.quotes, self._legs = quotes, Latest(legs)
+    def __init__(self, name: str, quotes: Parametric, legs: Callable[[Parametric], ParLegs]) -> None:
+        block = quotes.blocks()[f"{name} quotes"]
+        self.subject = name
+        self.unknowns = (name,)
+        self.labels = block.axes[0]
+        self.quotes = quotes
+        self._rates = block.values
+        self._legs = Latest(legs)
 
     def residual(self, model: Parametric) -> Vector:
-        return self._legs(model).par_rate - self.quotes.rates  # type: ignore[no-any-return]
+        return self._legs(model).par_rate - self._rates
 
     def residual_b(self, model: Parametric, gradient: Gradient) -> None:
-        self._legs(model).reverse(gradient, par_rate_b=np.ones(self.quotes.rates.size))
-        gradient[f"{self.quotes.name} quotes"] -= np.eye(self.quotes.rates.size)
+        self._legs(model).reverse(gradient, par_rate_b=np.ones(self._rates.size))
+        gradient[f"{self.subject} quotes"] -= np.eye(self._rates.size)
+
+
+def _swap_legs(book: SwapColumns, model: Parametric) -> Legs:
+    return Legs(curves_of(model), book)
 
 
 def last_payments(book: SwapColumns) -> Vector:
@@ -107,20 +126,20 @@ def bootstrap(quotes: CurveQuotes | Fit[Curves], *projections: CurveQuotes) -> F
     The first may be a curve that has been fitted already. All nodes of a curve are solved together, so splines and
     overlapping instruments need no special care.
     """
-    curves: list[ZeroCurve] = []
+    curves: list[Curve] = []
     stages: list[Stage] = []
     if isinstance(quotes, Fit):
         checks.instance("the fitted discount curve", quotes.model, ZeroCurve)
-        curves, stages = [quotes.model], list(quotes.stages)  # type: ignore[list-item]
+        curves = [quotes.model.discounting]
+        stages = list(quotes.stages)
     for each in projections if isinstance(quotes, Fit) else (quotes, *projections):
         checks.instance("each argument of bootstrap", each, CurveQuotes)
         if each.instruments.curve != each.name and (curves or each.instruments.curve is not None):
             raise InputError(f"the instruments of {each.name} must project on it: give them curve={each.name!r}")
-        equations = ParRates(each, functools.partial(Legs, book=each.instruments))
+        equations = ParRates(each.name, each, functools.partial(_swap_legs, each.instruments))
         guess = first_guess(each, curves[0] if curves else None)
         model: Curves = CurveSet(curves[0], (guess,)) if curves else guess
-        # Rounding in the par rate of a one-day deposit is 360 times that of its discount factor.
-        model = newton(equations, model, 2e-13, "check those quotes and their units")
-        curves.append(model.projection(each.name))  # type: ignore[arg-type]
+        model = newton(equations, model, RATE_TOLERANCE, "check those quotes and their units")
+        curves.append(model.projection(each.name))
         stages.append(Stage(equations, model, square_link))
     return Fit(CurveSet(curves[0], tuple(curves[1:])) if projections else curves[0], tuple(stages))

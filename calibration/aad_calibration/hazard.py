@@ -133,7 +133,7 @@ def _solved(curves: Curves, quotes: CdsQuotes, order: Indices, rates: Vector | N
     guess = HazardCurve(quotes.nodes[order], rates, name=quotes.name)
     equations: Equations
     if set(quotes.styles) == {"par_spread"}:
-        equations = ParRates(quotes, functools.partial(CdsLegs, book=quotes.instruments))
+        equations = ParRates(quotes.name, quotes, functools.partial(CdsLegs, book=quotes.instruments))
     else:
         equations = _TradedQuotes(curves, quotes)
     return equations, newton(equations, Credit(curves, guess, quotes.recovery), 1e-13, "check those quotes")

@@ -10,6 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
+from aad_calibration.curves import RATE_TOLERANCE
 from aad_calibration.fit import Fit, Stage
 from aad_calibration.implicit import Equations, Latest, square_link
 from aad_calibration.newton import newton
@@ -18,9 +19,6 @@ from aad_models.curves import Curves, CurveSet, ZeroCurve, curves_of
 from aad_models.parameters import Gradient, Labels, Parametric, zero_gradient
 from aad_models.rates.swap_book import Legs, SwapColumns
 from aad_models.valuation import ClosedForm
-
-# Rounding in the par rate of a one-day deposit is 360 times that of its discount factor.
-RATE_TOLERANCE = 2e-13
 
 
 class Readings(Protocol):

@@ -10,7 +10,7 @@ import QuantLib as ql
 
 from aad_calibration import CdsQuotes, bootstrap_hazard
 from aad_models import AadWarning, CalibrationError, Cds, Credit, HazardCurve, InputError, ZeroCurve, price
-from aad_risk import explain, hedge, read_book, read_market, risk
+from aad_risk import Convention, explain, hedge, read_book, read_market, risk
 from tests.risk.desk import quotes, trades
 from tests.risk.test_cli import aad
 from tests.risk.test_conventions import MODIFIED, curve_of, day, quote, today  # noqa: F401
@@ -213,6 +213,16 @@ def test_a_term_basis_is_quantlibs_spread_on_the_first_leg():
         ]
         assert fair_spread(*legs, three) == pytest.approx(spread, abs=1e-11)
     assert "AUD-BBSW-3M discounts itself, since the market has no AUD overnight curve." in market.notes
+
+
+@pytest.mark.parametrize("pair", [SOFR_FUNDS, "CAD-CORRA/OTHER", "MXN-FTIIE/MXN-TIIE-28D", f"EUR-ESTR/{E6}"])
+def test_a_basis_swap_at_its_quote_is_worth_nothing(pair):
+    other = Convention(currency="CAD", calendar="Canada", spot_lag=1, floating_months=3, overnight=False)
+    curves = {pair.split("/")[1]: ["swap - 1Y 4%", "swap - 5Y 4.5%"], pair: basis("1Y 5bp", "5Y 9bp")}
+    market = read_market(market_of(curves), conventions={"OTHER": other})
+    swap = {"type": "basis_swap", "curve": pair}
+    book = trades(swap | {"end": "1Y", "rate": "5bp"}, swap | {"end": "5Y", "rate": "9bp"})
+    assert risk(market, book).pv == pytest.approx([0, 0], abs=1e-5)
 
 
 def test_traded_cds_quotes_give_quantlibs_upfronts():

@@ -92,6 +92,7 @@ def basis_leg(index: Convention, first: Convention) -> Convention:
     """The convention of an index's leg in a basis swap. Its fixed leg, which pays the spread, is dated in the same way.
 
     A term index pays at its own tenor, and an overnight one quarterly, on the calendar and lag of the `first` leg.
+    Periods that are counted in days stay so.
     """
     months = 3 if index.overnight else index.floating_months
     return dataclasses.replace(

@@ -46,7 +46,10 @@ class BasisSwaps(OnIndex):
     def usual_style(self) -> Style:
         first, second = self.index, self.second
         periods = [
-            _QUARTERLY if index.convention.overnight else index.style.floating_period for index in (first, second)
+            _QUARTERLY
+            if index.convention.overnight and not index.convention.period_days
+            else index.style.floating_period
+            for index in (first, second)
         ]
         stated = self.trades.terms
         return Style(
