@@ -17,6 +17,14 @@ def test_the_jobs_files_are_valued_with_no_warning(kind, tmp_path):
     assert risk(market, trades, fixings).pv.all()
 
 
+def test_the_smile_has_its_1834_quotes(tmp_path):
+    write_market(market := tmp_path / "market", 1, smile=True)
+    write_trades(trades := tmp_path / "trades", "swaption", 6, 1)
+    report = risk(market, trades)
+    assert (report.market.quotes.instrument == "swaption_normal_vol").sum() == 1834
+    assert report.risk.strike.nunique() == 17
+
+
 @pytest.mark.slow
 def test_jobs_are_timed_in_units_of_one_swap():
     floor, unit = jobs.time_jobs([], lambda *_: None, rounds=1)

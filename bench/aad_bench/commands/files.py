@@ -10,13 +10,29 @@ TODAY = np.datetime64("2025-02-10")
 _RATE_YEARS = (2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 15, 20, 25, 30, 40, 50)
 _EXPIRY_MONTHS = (1, 3, 6, 9, *(12 * years for years in (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 12, 15, 20, 25, 30)))
 _TENOR_YEARS = (1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 15, 20, 25, 30)
+_SMILE_EXPIRIES = [f"{months}M" for months in (1, 3, 6, 9, 12, 24, 36, 60, 84, 120, 180, 240, 300, 360)]
+_SMILE_TENORS = [f"{years}Y" for years in (1, 2, 5, 10, 15, 20, 30)]
+_OFFSETS = np.array([25, 50, 75, 100, 150, 200, 300, 400])
 _CDS_MONTHS = (6, *(12 * years for years in (1, 2, 3, 4, 5, 7, 10, 15, 20, 30)))
 # Trades start up to this many days ago.
 _SEASONING = 1400
 
 
-def write_market(path: Path, credits: int) -> None:
-    """17 SOFR quotes and 266 normal volatilities, and 11 spreads and a recovery for each credit."""
+def _wings(at_money: pd.DataFrame) -> pd.DataFrame:
+    """16 strikes for each of 98 swaptions. The smiles are hyperbolas, which SABR misses a little."""
+    cells = at_money[at_money.expiry.isin(_SMILE_EXPIRIES) & at_money.tenor.isin(_SMILE_TENORS)]
+    wings = cells.merge(pd.DataFrame({"offset": [*-_OFFSETS[::-1], *_OFFSETS]}), how="cross")
+    years = wings.expiry.str[:-1].astype(float) / 12
+    distances = 0.5 * years**-0.4 * 1e-4 * wings.offset / wings.quote
+    quotes = wings.quote * np.sqrt(1.0 + 0.2 * distances + 0.27 * distances**2)
+    return wings.assign(quote=quotes, strike=wings.offset.map("{:+}bp".format)).drop(columns="offset")
+
+
+def write_market(path: Path, credits: int, smile: bool = False) -> None:
+    """17 SOFR quotes and 266 normal volatilities, and 11 spreads and a recovery for each credit.
+
+    With a `smile`, the volatilities are 1,834.
+    """
     rows = [("USD-SOFR", "deposit", "", "1D", 0.0435)]
     rows += [("USD-SOFR", "ois", "", f"{years}Y", 0.04 + 0.002 * np.exp(-years / 5)) for years in _RATE_YEARS]
     for months, years in itertools.product(_EXPIRY_MONTHS, _TENOR_YEARS):
@@ -29,6 +45,8 @@ def write_market(path: Path, credits: int) -> None:
         ]
         rows.append((f"CREDIT-{credit}", "recovery", "", "", 0.4))
     frame = pd.DataFrame(rows, columns=["curve", "instrument", "expiry", "tenor", "quote"])
+    if smile:
+        frame = pd.concat([frame, _wings(frame[frame.instrument == "swaption_normal_vol"])])
     frame.assign(date=str(TODAY), unit="decimal").to_csv(path, index=False)
 
 

@@ -27,7 +27,10 @@ _FLOOR = "import QuantLib, numpy as np; from aad_kernels.rates.legs import par_r
 
 
 class Job(NamedTuple):
-    """A `command` on `size` trades of a `kind`, spread over some `credits`, that writes a file with this `suffix`."""
+    """A `command` on `size` trades of a `kind`, spread over some `credits`, that writes a file with this `suffix`.
+
+    With a `smile`, its market has a whole cube of swaption volatilities.
+    """
 
     kind: str
     size: int
@@ -35,6 +38,7 @@ class Job(NamedTuple):
     credits: int = 1
     suffix: str = "csv"
     mixed_terms: bool = False
+    smile: bool = False
 
 
 JOBS = {
@@ -44,6 +48,7 @@ JOBS = {
     "million-swaps": Job("swap", 1_000_000, suffix="parquet"),
     "bermudans": Job("bermudan", 1_000),
     "swaptions": Job("swaption", 10_000),
+    "smile": Job("swaption", 10_000, smile=True),
     "small-cva": Job("swap", 20, "cva --paths 8192"),
     "large-cva": Job("swap", 1_000, "cva --paths 10000"),
     "gamma": Job("cds", 1_000, "risk --gamma", credits=100),
@@ -64,7 +69,7 @@ def _arguments(job: Job, folder: Path) -> list[str]:
     """Write a job's files, and return the command that runs it."""
     folder.mkdir()
     market, trades, fixings = (folder / f"{name}.csv" for name in ("market", "trades", "fixings"))
-    write_market(market, job.credits)
+    write_market(market, job.credits, job.smile)
     write_trades(trades, job.kind, job.size, job.credits, job.mixed_terms)
     write_fixings(fixings)
     files = [market, trades, "--fixings", fixings, "--out", folder / f"out.{job.suffix}"]

@@ -292,7 +292,8 @@ class Quote(NamedTuple):
     @property
     def span(self) -> str:
         """The expiry, the tenor and any strike."""
-        return " ".join(filter(None, (*self.key[2:], self.kind.has_strike and self.strike_text)))
+        strike = self.strike_text if self.kind.has_strike else None
+        return " ".join(filter(None, (*self.key[2:], strike)))
 
     def __str__(self) -> str:
         return f"{self.curve} {self.label} ({self.source})"

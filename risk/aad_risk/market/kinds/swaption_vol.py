@@ -3,6 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Sequence
+from typing import ClassVar
 
 from aad_models.errors import InputError, warn
 from aad_risk.market.fits.vol_matrix import SmileCube, VolMatrix, smile_block, vols_block
@@ -37,7 +38,7 @@ def _offset(row: QuoteRow) -> float | None:
 class OptionVol(QuoteKind):
     """A cell of a volatility matrix."""
 
-    feeds: type = VolMatrix
+    feeds: ClassVar[type] = VolMatrix
     risk_class = "vega"
     has_expiry = True
 
