@@ -23,7 +23,7 @@ from aad_models.rates.swaption_market import SwaptionMarket
 # The bounds of rho and nu. A smile whose nu is at its bound is flat to a millionth of its volatility.
 _LOW = np.array([-0.99, 1e-7])
 _HIGH = np.array([0.99, 30.0])
-# A miss is warned of if, times its weight, it is above this share of the at-the-money volatility.
+# A miss is warned of if, times its weight, it is above this share of its quote.
 _LARGE_MISS = 0.05
 _ITERATIONS = 200
 
@@ -55,7 +55,10 @@ def _first_guess(equations: SmileResiduals) -> Matrix:
     )
     nu = np.sqrt(np.maximum(0.5 * (curvature + 3.0 * skew**2), (skew / 0.7) ** 2))
     nu = np.clip(np.nan_to_num(nu), _LOW[1], 2.0 / np.sqrt(np.maximum(equations.book.expiry, 0.01)))
-    return np.column_stack([np.clip(np.nan_to_num(skew / nu), -0.7, 0.7), nu])
+    guess = np.column_stack([np.clip(np.nan_to_num(skew / nu), -0.7, 0.7), nu])
+    # At long expiries and low rates, a negative rho can leave no alpha that returns the matrix.
+    guess[~np.isfinite(equations.cost(equations.slopes(guess))), 0] = 0.0
+    return guess
 
 
 def _free(point: Matrix) -> np.ndarray:
@@ -108,16 +111,16 @@ class SmileLink:
         assert isinstance(equations, SmileResiduals)
         self.unknowns = equations.unknowns
         self.blocks = equations.blocks(model)
+        self._equations = equations
         self._quotes = equations.quotes
         point = equations.cell_points(model)
         hessians = equations.hessians(point)
         with np.errstate(all="ignore"):
             inverses = _inverses(hessians[:, :, :2], _free(point))
-        if (singular := ~np.isfinite(inverses).all(axis=(1, 2))).any():
-            raise CalibrationError(
-                f"the quotes do not determine {equations.subject} at {equations.some_cells(singular)}, so there is "
-                "no risk to them; quote strikes on both sides of the money"
-            )
+        # Such a cell stops only the trades that rest on it.
+        self._is_singular = ~np.isfinite(np.concatenate([inverses, hessians], axis=2)).all(axis=(1, 2))
+        inverses[self._is_singular] = 0.0
+        hessians[self._is_singular] = 0.0
         cell = self._quotes.smile
         pulls = equations.weights[:, None] ** 2 * equations.slopes(point).own
         self.by_quote: Matrix = np.einsum("qij,qj->qi", inverses[cell], pulls)
@@ -129,11 +132,17 @@ class SmileLink:
     def carry(self, gradient: Gradient) -> None:
         """Move the risk on rho and nu to what determines them, for all rows at once."""
         rho_b, nu_b = (gradient.pop(name) for name in self.unknowns)
+        has_risk = (rho_b != 0.0) | (nu_b != 0.0)
+        if (needed := self._is_singular & has_risk.any(axis=0)).any():
+            raise CalibrationError(
+                f"the quotes do not determine {self._equations.subject} at {self._equations.some_cells(needed)}, so "
+                "there is no risk to them; quote both sides of the money, or lower beta or raise the shift"
+            )
         for jacobians, (rho_slope, nu_slope) in zip(self._given_jacobians, self._by_given.T, strict=True):
             for name, jacobian in jacobians.items():
                 gradient[name] = gradient[name] + (rho_b * rho_slope + nu_b * nu_slope) @ jacobian
         # A trade has risk to a few cells, so only their quotes are visited.
-        rows, cells = np.nonzero((rho_b != 0.0) | (nu_b != 0.0))
+        rows, cells = np.nonzero(has_risk)
         counts = self._counts[cells]
         jumps = np.cumsum(self._counts)[cells] - np.cumsum(counts)
         quotes = self._order[np.arange(counts.sum()) + np.repeat(jumps, counts)]
@@ -146,7 +155,6 @@ class SmileLink:
 def smile_doubts(equations: SmileResiduals, model: Parametric) -> Iterator[str]:
     """The warnings about a fit."""
     point = equations.cell_points(model)
-    cell = equations.quotes.smile
     if (lost := np.flatnonzero(~equations.reached)).size:
         yield (
             f"{equations.subject} leaves out {lost.size} quotes whose strikes are below minus its shift, such as "
@@ -158,10 +166,9 @@ def smile_doubts(equations: SmileResiduals, model: Parametric) -> Iterator[str]:
             "flatter or straighter than SABR can be. Risk holds that parameter fixed"
         )
     misses = equations.slopes(point).misses
-    if (
-        large := np.abs(misses) * equations.weights > _LARGE_MISS * equations.atm[cell] * equations.weights.max()
-    ).any():
-        yield (f"{equations.subject} misses {equations.worst(misses * large)}; check those quotes, or try another beta")
+    is_large = np.abs(misses) * equations.weights > _LARGE_MISS * equations.quotes.vols * equations.weights.max()
+    if is_large.any():
+        yield f"{equations.subject} misses {equations.worst(misses * is_large)}; check those quotes, or try another beta"
 
 
 def calibrate_sabr(

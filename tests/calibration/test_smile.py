@@ -164,6 +164,16 @@ def test_rough_and_lopsided_smiles_reach_their_least_squares():
             assert (equations.cost(equations.slopes(near)) >= equations.cost(equations.slopes(point)) - 1e-14).all()
 
 
+def test_a_long_smile_at_low_rates_is_fitted_where_its_first_guess_has_no_alpha():
+    offsets = OFFSETS / 2.0
+    vols = 0.006 * (1.0 + 3.0 * offsets + 200.0 * offsets**2)
+    quotes = SmileQuotes(
+        [Swaption(Swap.regular(30.0, 45.0, 0.0))], SwaptionVols([30.0], [0.006]), np.zeros(6), offsets, vols
+    )
+    (misses,) = list(calibrate_sabr(curve(RATES - 0.018), quotes, beta=0.5).residuals().values())[1:]
+    assert np.abs(misses).max() < 3e-4
+
+
 def test_a_negative_density_names_its_swaption():
     vols = SabrVols([10.0], [0.008], cells=[[10.0, 5.0]], rho=[0.0], nu=[0.45], beta=0.6)
     book = SwaptionBook(Swaption(Swap.regular(20.0, 25.0, strike)) for strike in (0.04, 0.002))

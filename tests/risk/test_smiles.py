@@ -57,6 +57,15 @@ def test_a_bermudan_has_wing_vega_and_is_above_its_europeans(market):
     assert report.risk.query("strike == '+100bp'").per_bp.sum() > 1.0
 
 
+@pytest.mark.parametrize("position", ["long", "short"])
+def test_a_bermudan_beyond_the_grid_takes_its_dearest_european(market, position):
+    terms = BERMUDAN | {"start": "3M", "end": "1Y", "rate": "6.2%", "position": position}
+    report = risk(market, trades(terms, terms | {"type": "swaption"}))
+    assert abs(report.pv[1]) > 1e-3
+    assert report.pv[0] == pytest.approx(report.pv[1], rel=1e-10)
+    assert report.per_bp[0] == pytest.approx(report.per_bp[1], rel=1e-8, abs=1e-14)
+
+
 def test_parity_holds_and_the_money_is_as_without_a_smile(market):
     book = read_book(trades(PAYER, PAYER | {"side": "receive"}, PAYER | {"rate": "ATM"}), market)
     report = book.price()

@@ -1,6 +1,7 @@
 """Bermudan swaptions."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import cast
 
@@ -10,10 +11,11 @@ from aad_calibration.fit import Fit
 from aad_calibration.step_vols import calibrate_hull_white
 from aad_calibration.swaptions import SwaptionQuotes
 from aad_kernels.arrays import Indices, Vector
-from aad_models.parameters import Parametric
+from aad_models.parameters import Block, Parametric
 from aad_models.pde.method import Pde
 from aad_models.rates.swaption import Bermudan, Position, Swaption, SwaptionBook
-from aad_models.rates.swaption_market import Smile
+from aad_models.rates.swaption_market import Smile, SwaptionMarket
+from aad_models.valuation import Method, Result, greeks, price
 from aad_risk.dates.days import as_date
 from aad_risk.dates.schedules import DAY_RANGE, Schedules, schedules
 from aad_risk.market.fits.vol_matrix import swaption_model
@@ -24,6 +26,27 @@ from aad_risk.trades.columns import Spans
 from aad_risk.trades.kind import Assumptions
 from aad_risk.trades.kinds.on_swap import PAR_YIELD, OnSwap
 from aad_risk.trades.swap_dates import expiry_days
+
+
+@dataclass(frozen=True)
+class _PdeOrEuropean(Method):
+    """The PDE's value of a Bermudan, or that of the dearest of its `europeans` on the `market`'s smile if it is more.
+
+    A smile's tails are fatter than the model's. Far from the money they hold a little value that lies beyond both the
+    furthest strike that is fitted and the edge of the grid.
+    """
+
+    market: SwaptionMarket
+    europeans: SwaptionBook
+
+    def evaluate(self, model: Parametric, product: object, blocks: dict[str, Block] | None) -> Result:
+        assert isinstance(product, Bermudan)
+        result = Pde().evaluate(model, product, blocks)
+        values = price(self.market, self.europeans).value
+        if values.max() <= abs(result.value):
+            return result
+        dearest = replace(self.europeans.swaptions[values.argmax()], position=product.position)
+        return (price if blocks is None else greeks)(self.market, dearest)
 
 
 class Bermudans(OnSwap):
@@ -109,7 +132,7 @@ class Bermudans(OnSwap):
     @classmethod
     def model(
         cls, product: object, fits: Fits, curve: str, assumptions: Assumptions
-    ) -> tuple[Fit[Parametric], Pde | None]:
+    ) -> tuple[Fit[Parametric], Method | None]:
         if not isinstance(product, Bermudan):
             return swaption_model(fits, curve), None
         europeans = swaption_model(fits, curve)
@@ -117,7 +140,8 @@ class Bermudans(OnSwap):
         # Hull-White is normal, so if it were fitted at the money it would miss a smile or Black quotes elsewhere.
         own_strikes = vols.kind == "black" or isinstance(vols, Smile)
         quotes = SwaptionQuotes(cast(SwaptionBook, product.coterminals()), vols, own_strikes=own_strikes)
-        return calibrate_hull_white(europeans, quotes, assumptions.reversion), Pde()
+        method = _PdeOrEuropean(europeans.model, quotes.swaptions) if isinstance(vols, Smile) else Pde()
+        return calibrate_hull_white(europeans, quotes, assumptions.reversion), method
 
     @classmethod
     def report_columns(cls, product: object, values: Vector, fits: Fits, curve: str) -> dict[str, Vector]:
