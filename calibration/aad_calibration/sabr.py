@@ -167,8 +167,10 @@ def smile_doubts(equations: SmileResiduals, model: Parametric) -> Iterator[str]:
         )
     misses = equations.slopes(point).misses
     is_large = np.abs(misses) * equations.weights > _LARGE_MISS * equations.quotes.vols * equations.weights.max()
-    if is_large.any():
-        yield f"{equations.subject} misses {equations.worst(misses * is_large)}; check those quotes, or try another beta"
+    if worst := sorted(np.flatnonzero(is_large).tolist(), key=lambda quote: -abs(misses[quote])):
+        named = ", ".join(f"{equations.labels[quote]} by {misses[quote] * 1e4:.3g}bp" for quote in worst[:3])
+        more = f" and {len(worst) - 3} more" if len(worst) > 3 else ""
+        yield f"{equations.subject} misses {named}{more}; check those quotes, or try another beta"
 
 
 def calibrate_sabr(

@@ -53,6 +53,8 @@ class SmileQuotes(Parametric):
         if not isinstance(book, SwaptionBook):
             book = SwaptionBook(book)
             book.ids = list(map(cell_name, book.expiry, book.tenor))
+        if book.swaps.spread_coupon is not None:
+            raise InputError("a quoted volatility is that of a swap with no floating spread; use Swap.without_spread()")
         smile = checks.array("smile", self.smile, 1, low=0, high=book.expiry.size - 1)
         offsets = checks.array("offsets", self.offsets, 1, low=-0.5, high=0.5)
         vols = checks.array(self.name, self.vols, 1, low=0.0)

@@ -174,6 +174,12 @@ def test_a_long_smile_at_low_rates_is_fitted_where_its_first_guess_has_no_alpha(
     assert np.abs(misses).max() < 3e-4
 
 
+def test_quoted_volatilities_are_those_of_plain_options():
+    option = Swaption(Swap.regular(1.0, 3.0, 0.03, spread=0.001))
+    with pytest.raises(InputError, match="without_spread"):
+        SmileQuotes([option], smile_quotes().atm, np.zeros(6), OFFSETS, WINGS[:6])
+
+
 def test_a_negative_density_names_its_swaption():
     vols = SabrVols([10.0], [0.008], cells=[[10.0, 5.0]], rho=[0.0], nu=[0.45], beta=0.6)
     book = SwaptionBook(Swaption(Swap.regular(20.0, 25.0, strike)) for strike in (0.04, 0.002))

@@ -27,6 +27,7 @@ def test_a_cap_less_a_floor_is_the_swap(market):
     swap = {"type": "swap", "side": "pay", "fixed_frequency": "3M", "floating_frequency": "3M"}
     rows = trades(terms, terms | {"type": "floor", "side": "sell"}, terms | swap | {"fixed_day_count": "ACT/365F"})
     report = risk(market, rows.fillna(""), FIXINGS)
+    assert list(report.trades.par_rate) == pytest.approx(3 * [report.trades.par_rate[2]])
     assert report.pv[0] > 0.0 > report.pv[1]
     assert report.pv[0] + report.pv[1] == pytest.approx(report.pv[2], abs=1e-7)
     assert report.per_bp[0] + report.per_bp[1] == pytest.approx(report.per_bp[2], abs=1e-8)

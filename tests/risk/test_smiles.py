@@ -223,7 +223,7 @@ def test_gamma_moves_many_volatilities_at_once(market, monkeypatch):
     [
         ("usd_sofr_smile_caps_2024-03-19", "USD-SOFR", 0.5, 3.0),
         ("eur_usd_fx_smile_2024-06-03", "USD-SOFR", 0.5, 3.0),
-        # Three of its smiles stand about 20bp away from their at-the-money quotes.
+        # Two of its smiles stand about 20bp away from their at-the-money quotes.
         ("eur_usd_fx_smile_2024-06-03", "EUR-EURIBOR-6M", 0.5, 20.0),
     ],
 )

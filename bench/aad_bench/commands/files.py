@@ -23,7 +23,7 @@ def _wings(at_money: pd.DataFrame) -> pd.DataFrame:
     cells = at_money[at_money.expiry.isin(_SMILE_EXPIRIES) & at_money.tenor.isin(_SMILE_TENORS)]
     wings = cells.merge(pd.DataFrame({"offset": [*-_OFFSETS[::-1], *_OFFSETS]}), how="cross")
     years = wings.expiry.str[:-1].astype(float) / 12
-    distances = 0.5 * years**-0.4 * 1e-4 * wings.offset / wings.quote
+    distances = 0.5 * (years + 0.5) ** -0.4 * 1e-4 * wings.offset / wings.quote
     quotes = wings.quote * np.sqrt(1.0 + 0.2 * distances + 0.27 * distances**2)
     return wings.assign(quote=quotes, strike=wings.offset.map("{:+}bp".format)).drop(columns="offset")
 

@@ -63,6 +63,12 @@ class CapColumns:
         """The sums over each cap's caplets."""
         return np.bincount(self.owner, values, self.strike.size).astype(np.float64)
 
+    def par_rates(self, curves: Curves) -> Vector:
+        """The strike at which each cap is worth its floor."""
+        caplets = Caplets(curves, self, "normal", 0.0)
+        rates = caplets.forwards - self.strikes + self.strike[self.owner]
+        return self.totals(caplets.annuity * rates) / self.totals(caplets.annuity)
+
     def closed_form(self, model: Parametric) -> ClosedForm:
         if not isinstance(model, CapMarket):
             raise InputError(f"caps in columns need a CapMarket, not a {type(model).__name__}")
@@ -78,7 +84,7 @@ class CapColumns:
 
 
 class Caplets:
-    """The `forwards` of some caps' periods, and their values by Bachelier's or Black's formula, per unit notional."""
+    """The `forwards` and `annuity` of each period of some caps, and their values per unit of notional."""
 
     def __init__(self, curves: Curves, caps: CapColumns, kind: str, shift: float) -> None:
         periods = caps.periods
@@ -91,9 +97,9 @@ class Caplets:
         self._growth = periods.growth * np.exp(opening - closing)
         self._index_accrual = periods.accrual if periods.index_accrual is None else periods.index_accrual
         self.forwards: Vector = (self._growth - 1.0) / self._index_accrual
-        self._annuity = periods.accrual * np.exp(self._discounting.log_discount(periods.payment))
+        self.annuity = periods.accrual * np.exp(self._discounting.log_discount(periods.payment))
         if periods.notional is not None:
-            self._annuity *= periods.notional
+            self.annuity *= periods.notional
         self._root_times = np.sqrt(caps.times)
         if kind == "black" and (low := self.forwards + shift <= 0.0).any():
             raise InputError(
@@ -105,12 +111,12 @@ class Caplets:
         """Each period's caplet where its sign is 1, and its floorlet where that is -1."""
         undiscounted = np.empty(vols.size)
         black(*self._formula, signs, self.forwards, self._caps.strikes, vols * self._root_times, undiscounted)
-        return self._annuity * undiscounted
+        return self.annuity * undiscounted
 
     def _slopes(self, signs: Vector, vols: Vector, values_b: Vector) -> tuple[Vector, Vector]:
         forward_b, strike_b, deviation_b = np.zeros((3, vols.size))
         inputs = signs, self.forwards, self._caps.strikes, vols * self._root_times
-        black_b(*self._formula, *inputs, values_b * self._annuity, forward_b, strike_b, deviation_b)
+        black_b(*self._formula, *inputs, values_b * self.annuity, forward_b, strike_b, deviation_b)
         return forward_b, deviation_b * self._root_times
 
     def vegas(self, vols: Vector) -> Vector:

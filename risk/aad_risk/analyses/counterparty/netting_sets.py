@@ -15,7 +15,6 @@ from aad_models.errors import InputError
 from aad_models.rates.g2 import G2
 from aad_models.rates.swap import Swap
 from aad_models.rates.swaption import Bermudan, Swaption
-from aad_models.rates.swaption_market import SwaptionMarket
 from aad_risk.analyses.book import Book
 from aad_risk.analyses.counterparty.settings import Settings
 from aad_risk.market.fits.vol_matrix import VolMatrix, vols_block
@@ -121,5 +120,5 @@ def adjustment(
     )
     if settings.rates(discounting) is None:
         quoted = _quoted_curve(market, netting_set.currency)
-        warn_of_misfit(rates.model, SwaptionMarket(market.curves(quoted).model, market.vols(quoted)), product, quoted)
+        warn_of_misfit(rates.model, market.swaptions(quoted).model, product, quoted)
     return Fit.of(model, *map(market.curves, names), rates, credit), product
