@@ -11,6 +11,7 @@ from aad_calibration.implied_vols import ImpliedVolQuotes
 from aad_calibration.intensity import CdsOptionQuotes, calibrate_drift, calibrate_intensity
 from aad_calibration.libor_market import calibrate_libor_market
 from aad_calibration.local_vol import calibrate_local_vol
+from aad_calibration.netting_set import calibrate_g2_to_netting_set
 from aad_calibration.prices import MarketQuotes, PriceQuotes
 from aad_calibration.residuals import Residuals
 from aad_calibration.sabr import calibrate_sabr
@@ -36,6 +37,7 @@ __all__ = [
     "calibrate",
     "calibrate_drift",
     "calibrate_g2",
+    "calibrate_g2_to_netting_set",
     "calibrate_heston",
     "calibrate_hull_white",
     "calibrate_intensity",

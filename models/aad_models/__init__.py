@@ -37,7 +37,7 @@ from aad_models.rates.caplets import CapletVols, CapMarket
 from aad_models.rates.cir import Cir
 from aad_models.rates.curve_points import CurvePoints
 from aad_models.rates.fra import Fra
-from aad_models.rates.g2 import G2
+from aad_models.rates.g2 import G2, SteppedG2
 from aad_models.rates.hull_white import HullWhite
 from aad_models.rates.libor_market import LiborMarket
 from aad_models.rates.sabr import SabrVols
@@ -145,6 +145,7 @@ __all__ = [
     "ShortRate",
     "ShortRateModel",
     "SimulatedModel",
+    "SteppedG2",
     "StochasticCredit",
     "Swap",
     "SwapBook",

@@ -23,17 +23,13 @@ from aad_models import (
     Regression,
     Swap,
     Swaption,
-    SwaptionMarket,
-    SwaptionVols,
     ZeroCurve,
     exposure,
     exposure_dates,
     greeks,
-    implied_vol,
     price,
 )
 from aad_models.cva import netting
-from aad_models.cva.misfit import swaption_misfit, warn_of_misfit
 from tests.models import exact_cva
 
 RATE = 0.03
@@ -218,15 +214,3 @@ def test_a_bermudans_exposure_today_is_its_value_by_the_pde():
     found = exposure(one_factor, Cva([option]), Regression(2048, batches=8, sobol=True))
     expected = price(HullWhite(joint.curve, 0.05, 0.01), option, Pde()).value
     assert abs(found.ee[0] - expected) < 0.005 * expected + 3 * found.ee_stderr[0]
-
-
-def test_a_misfit_to_the_sets_own_swaptions_is_warned_of():
-    rates, product = model().rates, Cva([swap_of(0, 10, 0.0305)])
-    expiries, tenors = [1, 3, 5, 7, 9], [1, 3, 5, 7, 9]
-    options = [[Swaption(swap_of(expiry, expiry + tenor, 0.0305)) for tenor in tenors] for expiry in expiries]
-    vols = np.array([[implied_vol(rates.curve, each, price(rates, each).value) for each in row] for row in options])
-    warn_of_misfit(rates, SwaptionMarket(rates.curve, SwaptionVols(expiries, vols, tenors)), product)
-    dearer = SwaptionMarket(rates.curve, SwaptionVols(expiries, 1.05 * vols, tenors))
-    assert swaption_misfit(rates, dearer, product) == pytest.approx(1 / 1.05 - 1, abs=1e-3)
-    with pytest.warns(AadWarning, match=r"4\.\d% below the swaption quotes"):
-        warn_of_misfit(rates, dearer, product)

@@ -96,7 +96,7 @@ def test_exposure_after_each_payment_is_a_swaption(shared):
         fitted = price(report.rates["USD"].model, option).value
         # The payment is two business days after the swaption expires.
         assert abs(row.ee - fitted * np.sqrt(payment / start)) < 4 * row.ee_stderr
-        assert row.ee == pytest.approx(quoted, rel=0.08)
+        assert row.ee == pytest.approx(quoted, rel=0.02)
 
 
 @pytest.mark.slow
@@ -109,7 +109,8 @@ def test_two_curves_and_seasoned_swaps(shared):
     )
     files = shared / "books/eur_eonia_2016-02-05.csv", shared / "markets/fixings.csv"
     swaps = table(files[0]).query("type == 'swap'")
-    today = cva(market, swaps, files[1], paths=640).exposure.iloc[0]
+    with pytest.warns(AadWarning, match=r"by 2\.\d%, as its trades nearly cancel"):
+        today = cva(market, swaps, files[1], paths=640).exposure.iloc[0]
     assert today.ee - today.ene == pytest.approx(risk(market, swaps, files[1]).pv.sum())
     with pytest.warns(AadWarning, match="the swaption quotes"):
         assert {"ois", "swap", "fra", "cds"} <= set(cva(market, *files, paths=1600).risk.instrument)

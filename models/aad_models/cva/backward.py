@@ -18,8 +18,12 @@ _MOST_VARIANCE = 1.0
 
 
 def _warn_if_wild(rates: G2, horizon: float) -> None:
-    loadings = decays(rates.reversions, horizon * (np.arange(16) + 0.5) / 16)[1]
-    if horizon * ((loadings @ rates.covariance) * loadings).sum(axis=1).mean() > _MOST_VARIANCE:
+    waits = horizon * (np.arange(16) + 0.5) / 16
+    loadings = decays(rates.reversions, waits)[1]
+    variances = ((loadings @ rates.covariance) * loadings).sum(axis=1)
+    if steps := rates.vol_steps:
+        variances *= steps.values[steps.ends[:-1].searchsorted(horizon - waits)] ** 2
+    if horizon * variances.mean() > _MOST_VARIANCE:
         warn(
             f"rates are so volatile over {horizon:.3g}y that the backward algorithm's regressions rest on few paths, "
             'and it may be high by 1% or more; use algorithm="forward"'

@@ -59,9 +59,7 @@ class _Axis:
         """Interpolation errs by at most twice the coefficients that it leaves out, taken here on four far paths."""
         waits = self.maturities(np.arange(self._seen.size), _PROBES) - self._seen[:, None]
         loadings = decays(rates.reversions, waits)[1]
-        sums = (rates.reversions[:, None] + rates.reversions).ravel()
-        covariance = rates.covariance * decays(sums, self._seen)[1].reshape(-1, 2, 2)
-        variances, directions = np.linalg.eigh(covariance)
+        variances, directions = np.linalg.eigh(rates.moments(self._seen).covariance)
         moves = (loadings @ directions) * np.sqrt(np.maximum(variances, 0.0))[:, None]
         convexity = 0.5 * (moves**2).sum(axis=2, keepdims=True)
         bonds = np.exp(_DEVIATIONS * np.concatenate([moves, -moves], axis=2) - convexity)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from aad_kernels.maths.cholesky import cholesky
 from aad_models import checks
 from aad_models.curves import Curves
 from aad_models.errors import NumericalError
-from aad_models.parameters import Gradient, Parametric
+from aad_models.parameters import Gradient, Parametric, Piecewise
 from aad_models.rates.flow_swaptions import FlowSwaptions
 from aad_models.rates.gaussian_paths import Factors, GaussianPaths
 from aad_models.rates.swaption import SwaptionBook
@@ -25,19 +25,43 @@ if TYPE_CHECKING:
 
 
 class Accumulated:
-    """`covariance` [time, i, j] = C_ij B(a_i + a_j, time): what factors with the covariance C a year build up."""
+    """`covariance` [span, i, j] = C_ij ∫ s_i s_j exp(-(a_i + a_j) (end - u)) du, from each of `starts` to its end.
 
-    def __init__(self, reversions: Vector, rate: Matrix, times: Vector) -> None:
-        terms = decays((reversions[:, None] + reversions).ravel(), times)
-        (_, self._spans, self._slopes), self._rate = terms.reshape(3, times.size, *rate.shape), rate
+    That is what factors with the covariance C a year build up. s is the `scaling` for the first two, and otherwise 1.
+    """
+
+    def __init__(
+        self, reversions: Vector, rate: Matrix, starts: Vector, ends: Vector, scaling: Piecewise | None
+    ) -> None:
+        self._rate = rate
+        self._by_scaling: Cube | None = None
+        sums = (reversions[:, None] + reversions).ravel()
+        if scaling is None:
+            terms = decays(sums, ends - starts)[1:]
+        else:
+            edges = np.concatenate([[0.0], scaling.ends[:-1], [np.inf]])
+            waits = ends[:, None] - np.clip(edges, starts[:, None], ends[:, None])
+            pieces = -np.diff(decays(sums, waits)[1:], axis=2)
+            is_scaled = (np.arange(reversions.size) < 2).astype(np.float64)
+            powers = (is_scaled[:, None] + is_scaled).ravel()
+            weights = scaling.values[:, None] ** powers
+            terms = np.einsum("tkpe,pe->tke", pieces, weights)
+            self._by_scaling = pieces[0] * (rate.ravel() * powers * weights / scaling.values[:, None])
+        self._spans, self._slopes = terms.reshape(2, ends.size, *rate.shape)
         self.covariance = rate * self._spans
 
-    def reverse(self, covariance_b: Cube, kept: str = "r") -> tuple[Matrix, Cube]:
-        """The adjoints of a and of C, for each row of seeds [row, time, i, j] or, with "k", each time of one."""
-        seeds = "rkij" if kept == "r" else "kij"
+    def reverse(self, covariance_b: Cube, gradient: Gradient, kept: str = "r") -> tuple[Matrix, Cube]:
+        """The adjoints of a and of C, for each row of seeds [row, span, i, j] or, with "k", each span of one.
+
+        That of the scaling is added to `gradient`.
+        """
+        seeds = "rk" if kept == "r" else "k"
         sums_b, rate_b = (
-            np.einsum(f"{seeds},kij->{kept}ij", covariance_b, each) for each in (self._slopes, self._spans)
+            np.einsum(f"{seeds}ij,kij->{kept}ij", covariance_b, each) for each in (self._slopes, self._spans)
         )
+        if self._by_scaling is not None:
+            flat_b = covariance_b.reshape(*covariance_b.shape[:-2], -1)
+            gradient["scaling"] += np.einsum(f"{seeds}e,kpe->{kept}p", flat_b, self._by_scaling)
         sums_b *= self._rate
         return sums_b.sum(axis=1) + sums_b.sum(axis=2), rate_b
 
@@ -54,7 +78,7 @@ class G2(Parametric):
     vols: Vector
     correlation: float
 
-    differentiable = ("reversions", "vols", "correlation")
+    differentiable: ClassVar[tuple[str, ...]] = ("reversions", "vols", "correlation")
 
     def __post_init__(self) -> None:
         checks.instance("curve", self.curve, Curves)
@@ -72,8 +96,17 @@ class G2(Parametric):
 
     @cached_property
     def covariance(self) -> Matrix:
-        """That of the two factors, a year."""
+        """That of the two factors, a year, before any scaling."""
         return self._correlations * np.outer(self.vols, self.vols)
+
+    @property
+    def vol_steps(self) -> Piecewise | None:
+        """What multiplies both volatilities, if they depend on time."""
+        return None
+
+    def moments(self, times: Vector) -> Accumulated:
+        """The factors' covariance at each of `times`."""
+        return Accumulated(self.reversions, self.covariance, np.zeros(times.size), times, self.vol_steps)
 
     def covariance_b(self, reversions_b: Matrix, covariance_b: Cube, gradient: Gradient) -> None:
         """Add the adjoints of the reversions and of `covariance`, for each row of seeds."""
@@ -91,6 +124,24 @@ class G2(Parametric):
         return G2Paths(self, self, method, times, self.reversions, self.covariance, self.covariance_b)
 
 
+@dataclass(frozen=True, eq=False)
+class SteppedG2(G2):
+    """G2++ with the volatilities σ_i s(t), where s is the `scaling`: a `Piecewise` of positive numbers."""
+
+    scaling: Piecewise
+
+    differentiable = (*G2.differentiable, "scaling")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.instance("scaling", self.scaling, Piecewise)
+        checks.array("scaling", self.scaling.values, 1, low=1e-4)
+
+    @property
+    def vol_steps(self) -> Piecewise:
+        return self.scaling
+
+
 class G2Paths(GaussianPaths):
     """The two factors, ahead of any others. `root` [step, i, j] is the Cholesky factor of a step's covariance."""
 
@@ -104,15 +155,13 @@ class G2Paths(GaussianPaths):
         covariance: Matrix,
         reverse: Callable[[Matrix, Cube, Gradient], None],
     ) -> None:
-        moments, self._steps = (
-            Accumulated(rates.reversions, rates.covariance, times),
-            Accumulated(reversions, covariance, np.diff(times)),
-        )
+        moments = rates.moments(times)
+        self._steps = Accumulated(reversions, covariance, times[:-1], times[1:], rates.vol_steps)
         self.root, self._reverse = np.empty(self._steps.covariance.shape), reverse
         self._singular = cholesky(self._steps.covariance, SINGULAR, self.root)
 
         def moments_b(reversion_b: Matrix, covariance_b: Cube, gradient: Gradient) -> None:
-            more_b, rate_b = moments.reverse(covariance_b)
+            more_b, rate_b = moments.reverse(covariance_b, gradient)
             rates.covariance_b(reversion_b + more_b, rate_b, gradient)
 
         def steps_b(root_b: Cube, _: Matrix, gradient: Gradient) -> None:
@@ -129,7 +178,7 @@ class G2Paths(GaussianPaths):
             )
         full = np.zeros((len(seeds), *self.root.shape))
         full[part] = seeds
-        self._reverse(*self._steps.reverse(roots_b(self.root, full)), gradient)
+        self._reverse(*self._steps.reverse(roots_b(self.root, full), gradient), gradient)
 
 
 class G2Swaptions(FlowSwaptions):
@@ -140,7 +189,7 @@ class G2Swaptions(FlowSwaptions):
 
     def __init__(self, model: G2, book: SwaptionBook, strikes: Vector | None) -> None:
         super().__init__(model.curve, book, strikes)
-        self._model, self._moments = model, Accumulated(model.reversions, model.covariance, book.expiry)
+        self._model, self._moments = model, model.moments(book.expiry)
         _, self._loading, self._slope = decays(model.reversions, self._waits)
         # Signed so that the spreads are positive.
         self._sign = -np.sign(book.swaps.position)[:, None]
@@ -161,7 +210,7 @@ class G2Swaptions(FlowSwaptions):
             * (np.einsum("kij,kj->ki", self._moments.covariance, direction_b) - along * self._direction)
         )
         reversions_b, rate_b = self._moments.reverse(
-            (direction_b - 0.5 * along * unit)[:, :, None] * unit[:, None, :], "k"
+            (direction_b - 0.5 * along * unit)[:, :, None] * unit[:, None, :], gradient, "k"
         )
         loading_b = spread_b[:, None] * self._direction[self._owner] + self._present[:, None] * u_b[self._owner]
         self._model.covariance_b(reversions_b + self._by_swaption(loading_b * self._slope), rate_b, gradient)

@@ -10,7 +10,7 @@ from aad_risk.commands.reading import load_book, with_columns
 from aad_risk.commands.running import cluster, deliver, progress, running
 
 
-@with_files("sabr_beta", "sabr_shift", "smile_delta")
+@with_files()
 def cva(
     files: Files,
     market: MarketFile,

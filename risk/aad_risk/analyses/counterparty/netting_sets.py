@@ -1,15 +1,15 @@
 """A book's trades by counterparty, and the model for each."""
 
 from collections import defaultdict
+from collections.abc import Collection
+from dataclasses import replace
 from typing import NamedTuple, cast
 
 from aad_calibration.fit import Fit
-from aad_calibration.g2 import calibrate_g2
-from aad_calibration.swaptions import SwaptionQuotes
+from aad_calibration.netting_set import calibrate_g2_to_netting_set
 from aad_models.curves import CurveSet
 from aad_models.cva.cva import Cva
 from aad_models.cva.dates import exposure_dates, underlying
-from aad_models.cva.misfit import warn_of_misfit
 from aad_models.cva.model import RatesAndCredit
 from aad_models.errors import InputError
 from aad_models.rates.g2 import G2
@@ -17,7 +17,7 @@ from aad_models.rates.swap import Swap
 from aad_models.rates.swaption import Bermudan, Swaption
 from aad_risk.analyses.book import Book
 from aad_risk.analyses.counterparty.settings import Settings
-from aad_risk.market.fits.vol_matrix import VolMatrix, vols_block
+from aad_risk.market.fits.vol_matrix import vols_block
 from aad_risk.market.market import Market
 from aad_risk.support.problems import Problems
 from aad_risk.support.text import some_of
@@ -75,10 +75,10 @@ def netting_sets(book: Book, settings: Settings) -> list[NettingSet]:
     return found
 
 
-def _quoted_curve(market: Market, currency: str) -> str:
-    """The curve whose swaptions G2++ is fitted to."""
+def _quoted_curve(market: Market, currency: str, indices: Collection[str]) -> str:
+    """The curve whose swaptions G2++ is fitted to: if possible, one of the set's own `indices`."""
     instruments = market.instruments
-    for name in instruments.curves:
+    for name in sorted(instruments.curves, key=lambda name: name not in indices):
         if instruments.conventions[name].currency == currency and vols_block(name) in instruments.positions:
             return name
     raise InputError(
@@ -86,39 +86,37 @@ def _quoted_curve(market: Market, currency: str) -> str:
     )
 
 
-def rates_model(market: Market, currency: str, settings: Settings) -> Fit[G2]:
-    """G2++ for a currency. It does not depend on the trades, so a netting set has the same numbers in any book."""
-    overnight = market.curves(market.instruments.overnight(currency))
-    if given := settings.rates(overnight.model):
-        return Fit.of(given, overnight)
-    quoted = _quoted_curve(market, currency)
-    swaptions = VolMatrix(market.instruments, quoted).swaptions()
-    return calibrate_g2(market.curves(quoted), SwaptionQuotes(swaptions, market.vols(quoted)))
-
-
-def adjustment(
-    market: Market, netting_set: NettingSet, rates: Fit[G2], settings: Settings, correlation: float
-) -> tuple[Fit[RatesAndCredit], Cva]:
-    """The model and the product for a netting set that has live trades."""
+def netted_product(netting_set: NettingSet, settings: Settings) -> Cva:
+    """The product for a netting set that has live trades."""
     ids, products = zip(*netting_set.parts, strict=True)
-    credit = market.credit(netting_set.name)
-    discounting = rates.model.curve.discounting
-    swaps = [underlying(product) for product in products]
+    collateral = settings.collateral(netting_set.name)
+    times = exposure_dates(products, settings.dates_per_year, collateral)
+    return Cva(products, times, collateral=collateral, ids=ids, integration="trapezoid")
+
+
+def rates_model(market: Market, currency: str, product: Cva, settings: Settings) -> Fit[G2]:
+    """G2++ for one netting set, with a curve for each of its indices. It depends on no other set."""
+    overnight = market.curves(market.instruments.overnight(currency))
+    discounting = overnight.model.discounting
+    swaps = [underlying(trade) for trade in product.trades]
     indices = {swap.curve or discounting.name for swap in swaps}
+    given = settings.rates(overnight.model)
+    rates: Fit[G2]
+    if given and not settings.fits_rates:
+        rates = Fit.of(given, overnight)
+    else:
+        quoted = _quoted_curve(market, currency, indices)
+        rates = calibrate_g2_to_netting_set(market.swaptions(quoted), product, curve=quoted, shape=given)
     indices |= {name for swap in swaps for stub in swap.stubs for name in (stub.shorter, stub.longer)}
     names = sorted(indices - {discounting.name})
     curves = CurveSet(discounting, tuple(market.curves(name).model.projection(name) for name in names))
-    own = G2(curves, rates.model.reversions, rates.model.vols, rates.model.correlation)
-    model = RatesAndCredit(own, credit.model, settings.intensity(netting_set.name, credit.model.hazard), correlation)
-    collateral = settings.collateral(netting_set.name)
-    product = Cva(
-        products,
-        exposure_dates(products, settings.dates_per_year, collateral),
-        collateral=collateral,
-        ids=ids,
-        integration="trapezoid",
-    )
-    if settings.rates(discounting) is None:
-        quoted = _quoted_curve(market, netting_set.currency)
-        warn_of_misfit(rates.model, market.swaptions(quoted).model, product, quoted)
-    return Fit.of(model, *map(market.curves, names), rates, credit), product
+    return Fit.of(replace(rates.model, curve=curves), *map(market.curves, names), rates)
+
+
+def joint_model(
+    market: Market, name: str, rates: Fit[G2], settings: Settings, correlation: float
+) -> Fit[RatesAndCredit]:
+    """The rates, and the credit of the counterparty called `name`."""
+    credit = market.credit(name)
+    model = RatesAndCredit(rates.model, credit.model, settings.intensity(name, credit.model.hazard), correlation)
+    return Fit.of(model, rates, credit)

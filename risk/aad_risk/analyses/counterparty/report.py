@@ -9,11 +9,13 @@ import numpy as np
 
 from aad_calibration.fit import Fit
 from aad_kernels.arrays import Matrix, Vector
+from aad_models.cva.cva import Cva
 from aad_models.cva.exposure import Exposure
 from aad_models.cva.model import RatesAndCredit
 from aad_models.rates.g2 import G2
 from aad_models.sensitivities import Sensitivities
 from aad_risk.analyses.counterparty.netting_sets import NettingSet
+from aad_risk.analyses.counterparty.statement import statement
 from aad_risk.analyses.ladders import MOST_COLUMNS, ladder_displays
 from aad_risk.analyses.report import Report, frame_of
 from aad_risk.market.market import Market
@@ -34,16 +36,30 @@ class _Share(NamedTuple):
 
 
 class Adjusted(NamedTuple):
-    """One netting set's results, its `risk` to the quotes and to the given parameters, and its model."""
+    """One netting set's results, its `risk` to the quotes and to the given parameters, and what gave them."""
 
     exposure: Exposure
     risk: Sensitivities
     model: RatesAndCredit
     warnings: Sequence[str]
+    rates: Fit[G2]
+    product: Cva
+    paths: int
+
+    @property
+    def misses(self) -> dict[str, float]:
+        """The rate model's normal volatility less the market's on each expiry, in basis points, if it was fitted."""
+        stage = self.rates.stages[-1]
+        if not isinstance(stage.model, G2):
+            return {}
+        return dict(zip(stage.equations.labels, 1e4 * stage.equations.residual(stage.model), strict=True))
 
 
 class CvaReport(Report):
-    """Each netting set's CVA, as a positive amount in its currency. Each table is a DataFrame of the same name."""
+    """Each netting set's CVA, as a positive amount in its currency. Each table is a DataFrame of the same name.
+
+    `adjusted[name].rates` is a netting set's rate model, and `rates` has that of the first set in each currency.
+    """
 
     title = "CVA"
 
@@ -62,28 +78,14 @@ class CvaReport(Report):
         self.adjusted = adjusted
         self.rates = rates
         self.notes.append(f"ee, ene and pfe are discounted to today, and pfe is the {quantile * 100:g}% quantile.")
-        for currency, fit in rates.items():
-            model = fit.model
-            errors = np.array([row[3] for row in self._fit_rows() if row[0] == currency])
-            self.notes.append(
-                f"{currency} G2++ has reversions {model.reversions[0]:.3g} and {model.reversions[1]:.3g}, volatilities "
-                f"{model.vols[0] * 1e4:.1f}bp and {model.vols[1] * 1e4:.1f}bp, and correlation {model.correlation:.3g}"
-                + (
-                    f". Over {errors.size} swaptions it misses by {np.sqrt(np.mean(errors**2)):.1f}bp in root mean "
-                    f"square, and {np.abs(errors).max():.1f}bp at worst."
-                    if errors.size
-                    else ", as given."
-                )
-            )
+        for name, found in adjusted.items():
+            self.notes.append(f"{name}: {statement(found.model, found.product, found.paths, found.misses.values())}")
 
     def _fit_rows(self) -> list[tuple[object, ...]]:
-        stages = {
-            currency: fit.stages[-1] for currency, fit in self.rates.items() if isinstance(fit.stages[-1].model, G2)
-        }
         return [
-            (currency, *label.split(" into "), 1e4 * error)
-            for currency, stage in stages.items()
-            for label, error in zip(stage.equations.labels, stage.equations.residual(stage.model), strict=True)
+            (currency, *label.split(" into "), name, error)
+            for name, currency in self.profiled().items()
+            for label, error in self.adjusted[name].misses.items()
         ]
 
     def _ladder(self, name: str) -> Matrix:
@@ -165,7 +167,7 @@ class CvaReport(Report):
             "trades": columns_of("id netting_set", "cva", shares) | {"note": Texts.of([each.note for each in shares])},
             "exposure": columns_of("id", " ".join(_PROFILE), profiles),
             "parameters": columns_of("id parameter", "value sensitivity stderr", parameters),
-            "fit": columns_of("currency expiry tenor", "error_bp", self._fit_rows()),
+            "fit": columns_of("currency expiry tenor id", "error_bp", self._fit_rows()),
         }
 
     def json_tables(self) -> Tables:
@@ -204,7 +206,7 @@ class CvaReport(Report):
 
     @property
     def fit(self) -> "pd.DataFrame":
-        """The model's normal volatility less the quote's, for each swaption, in basis points."""
+        """The model's normal volatility less the market's in basis points, for each netting set and expiry."""
         return frame_of(self.own_tables()["fit"])
 
     def displays(self) -> Iterator[Display]:

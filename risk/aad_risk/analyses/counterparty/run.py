@@ -5,23 +5,26 @@ import os
 from collections.abc import Callable, Mapping
 from typing import Any
 
-from aad_calibration.fit import Fit
 from aad_models import checks
 from aad_models.cva.exposure import exposure
 from aad_models.errors import AadError, collected_warnings, warn
 from aad_models.monte_carlo import MonteCarlo
-from aad_models.rates.g2 import G2
 from aad_models.regression.method import Regression
 from aad_models.remote import mapped, worker_count
 from aad_models.simulation.method import MAX_PATHS, Sampled
 from aad_risk.analyses.book import Book, book_on
-from aad_risk.analyses.counterparty.netting_sets import NettingSet, adjustment, netting_sets, rates_model
+from aad_risk.analyses.counterparty.netting_sets import (
+    NettingSet,
+    joint_model,
+    netted_product,
+    netting_sets,
+    rates_model,
+)
 from aad_risk.analyses.counterparty.report import Adjusted, CvaReport
 from aad_risk.analyses.counterparty.settings import Settings
 from aad_risk.market.fits.hazard_curve import credit_node
 from aad_risk.market.fixings import Fixings
 from aad_risk.market.market import Market
-from aad_risk.support.notes import noted
 from aad_risk.support.problems import Problem, Problems
 from aad_risk.tables.sources import Source
 
@@ -31,7 +34,6 @@ _BATCHES = 8
 
 def _adjusted(
     market: Market,
-    rates: Mapping[str, Fit[G2]],
     settings: Settings,
     correlation: float,
     sampling: dict[str, Any],
@@ -40,7 +42,9 @@ def _adjusted(
     """An error is returned, so that every netting set's is reported."""
     try:
         with collected_warnings() as warnings:
-            fit, product = adjustment(market, netting_set, rates[netting_set.currency], settings, correlation)
+            product = netted_product(netting_set, settings)
+            rates = rates_model(market, netting_set.currency, product, settings)
+            fit = joint_model(market, netting_set.name, rates, settings, correlation)
             if product.times[-1] > market.instruments.fitter(credit_node(netting_set.name)).last_time + 0.25:
                 warn(f"it lasts {product.times[-1]:.3g}y, past its last CDS quote, whose hazard rate is kept")
             paths = sampling["paths"]
@@ -51,7 +55,9 @@ def _adjusted(
             if product.options:
                 method = Regression(**sampling | {"paths": paths // _BATCHES}, batches=_BATCHES, antithetic=True)
             found = exposure(fit.model, product, method, quantile=settings.quantile)
-            return Adjusted(found, fit.quote_risk(found.result.sensitivities), fit.model, warnings)
+            return Adjusted(
+                found, fit.quote_risk(found.result.sensitivities), fit.model, warnings, rates, product, paths
+            )
     except AadError as error:
         return error
 
@@ -77,8 +83,6 @@ def book_cva(
     correlation, settings = checks.number("the correlation", correlation, low=-1.0, high=1.0), Settings(source)
     sets, market = netting_sets(book, settings), book.market
     live = [netting_set for netting_set in sets if netting_set.live]
-    with noted() as fitting:
-        rates = {name: rates_model(market, name, settings) for name in dict.fromkeys(each.currency for each in live)}
     if client is not None:
         # Netting sets go to the workers if there are enough of them, and otherwise each one's paths do.
         by_paths = len(live) < worker_count(client)
@@ -86,7 +90,7 @@ def book_cva(
             sampling | {"progress": None, "client": client if by_paths else None},
             None if by_paths else client,
         )
-    outcomes = mapped(functools.partial(_adjusted, market, rates, settings, correlation, sampling), live, client)
+    outcomes = mapped(functools.partial(_adjusted, market, settings, correlation, sampling), live, client)
     pairs = list(zip(live, outcomes, strict=True))
     Problems(
         Problem(f"the netting set {each.name}", "", error) for each, error in pairs if isinstance(error, AadError)
@@ -95,7 +99,10 @@ def book_cva(
     notes = [f"{name}: {message}" for name, outcome in adjusted.items() for message in outcome.warnings]
     for note in notes:
         warn(note)
-    return CvaReport(market, sets, adjusted, rates, [*market.notes, *book.notes, *fitting, *notes], settings.quantile)
+    rates = {each.currency: adjusted[each.name].rates for each in reversed(live)}
+    rates = {each.currency: rates[each.currency] for each in live}
+    notes = [*market.notes, *book.notes, *notes, f"The paths are from the seed {seed}."]
+    return CvaReport(market, sets, adjusted, rates, notes, settings.quantile)
 
 
 def cva(

@@ -18,7 +18,7 @@ from aad_risk.support.toml import read_toml
 _KEYS = {
     "intensity": ("initial", "reversion", "mean", "vol"),
     "collateral": ("threshold", "own_threshold", "margin_period_days", "minimum_transfer", "independent_amount"),
-    "rates": ("reversions", "vols", "correlation"),
+    "rates": ("reversions", "vols", "correlation", "fit"),
     "exposure": ("dates_per_year", "quantile"),
 }
 _REVERSION = 0.2
@@ -46,6 +46,8 @@ class Settings:
         for where in (self._shared, *self.counterparties.values()):
             for name in _KEYS.keys() & where.keys():
                 self._checked(name, where[name], _KEYS[name])
+        self.fits_rates = self._shared.get("rates", {}).get("fit", False)
+        checks.instance(f"{self.name}: fit", self.fits_rates, bool)
         exposure = self._shared.get("exposure", {})
         self.dates_per_year = checks.count(f"{self.name}: dates_per_year", exposure.get("dates_per_year", 4), 1, 365)
         self.quantile = checks.number(f"{self.name}: quantile", exposure.get("quantile", 0.95), low=0.0, high=1.0)
@@ -66,12 +68,12 @@ class Settings:
         return {key: value for table in found for key, value in table.items()} if found else None
 
     def rates(self, curves: Curves) -> G2 | None:
-        """G2++ as given, if it is not to be fitted."""
+        """G2++ as given, if it is. With `fits_rates`, its volatilities are still to be scaled to the quotes."""
         if (table := self._shared.get("rates")) is None:
             return None
-        if missing := [key for key in _KEYS["rates"] if key not in table]:
+        if missing := [key for key in _KEYS["rates"][:3] if key not in table]:
             raise InputError(f"{self.name}: [rates] lacks {', '.join(missing)}")
-        return G2(curves, **table)
+        return G2(curves, table["reversions"], table["vols"], table["correlation"])
 
     def collateral(self, counterparty: str) -> Collateral | None:
         """None without a [collateral] table. A threshold of inf means that side never posts."""
