@@ -12,7 +12,7 @@ from nbclient import NotebookClient
 from tests.risk.test_cli import aad
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def blocks(page, language):
@@ -31,11 +31,12 @@ def test_a_page_runs_and_links(page, monkeypatch):
 
 def test_the_readme_shows_real_output(capsys, monkeypatch):
     monkeypatch.chdir(ROOT)
-    command_output, python_output = (block.removesuffix("...\n").split() for block in blocks(PAGES[0], "text"))
+    command_output, python_output = blocks(PAGES[0], "text")
     printed = aad("risk", "examples/market.csv", "examples/trades.csv", "--fixings", "examples/fixings.csv").stdout
-    assert printed.split()[: len(command_output)] == command_output
+    for excerpt in command_output.split("...\n"):
+        assert " ".join(excerpt.split()) in " ".join(printed.split())
     exec(blocks(PAGES[0], "python")[0], {})
-    assert capsys.readouterr().out.split() == python_output
+    assert capsys.readouterr().out.split() == python_output.split()
 
 
 @pytest.mark.parametrize("path", sorted(ROOT.glob("notebooks/*.ipynb")), ids=lambda path: path.stem)

@@ -86,7 +86,7 @@ class Leg:
         }
         if index_accrual is not None:
             fields["index_accrual"] = checks.array("index_accrual", index_accrual, 1)
-            checks.positive("every index_accrual", fields["index_accrual"].min())
+            checks.positive("every index_accrual", fields["index_accrual"].min(initial=1.0))
         checks.same_length(start=starts, **fields)
         if ((ends <= starts) | (fields["payment"] < starts) | (fields["known_until"] > ends)).any():
             raise InputError("each period must end and be paid after it starts, and be known until its end at most")
