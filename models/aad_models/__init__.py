@@ -35,6 +35,7 @@ from aad_models.rates.bond import Bond, BondOption, CallableBond
 from aad_models.rates.cap import Cap, CapBook
 from aad_models.rates.caplets import CapletVols, CapMarket
 from aad_models.rates.cir import Cir
+from aad_models.rates.currencies import Currency, CurrencyMarket, FxForward
 from aad_models.rates.curve_points import CurvePoints
 from aad_models.rates.fra import Fra
 from aad_models.rates.g2 import G2, SteppedG2
@@ -47,6 +48,7 @@ from aad_models.rates.stubs import InterpolatedStub
 from aad_models.rates.swap import Leg, Swap, SwapBook
 from aad_models.rates.swaption import Bermudan, Swaption, SwaptionBook
 from aad_models.rates.swaption_market import PiecewiseVols, SwaptionMarket, SwaptionVols, implied_vol
+from aad_models.rates.xccy_swap import XccySwap
 from aad_models.regression.method import Regression
 from aad_models.scripts.callables import CallableRangeAccrual, CancellableSwap, MaxCall
 from aad_models.scripts.notes import Autocall, Cliquet, Tarn
@@ -94,6 +96,8 @@ __all__ = [
     "Collateral",
     "Correlation",
     "Credit",
+    "Currency",
+    "CurrencyMarket",
     "CurvePoints",
     "CurveSet",
     "Cva",
@@ -107,6 +111,7 @@ __all__ = [
     "Fra",
     "FundingBenefit",
     "FundingCost",
+    "FxForward",
     "GaussianCopula",
     "Gradient",
     "HazardCurve",
@@ -155,6 +160,7 @@ __all__ = [
     "SwaptionVols",
     "Tarn",
     "Vasicek",
+    "XccySwap",
     "ZeroCurve",
     "bump",
     "exercise_boundary",

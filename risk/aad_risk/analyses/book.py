@@ -93,25 +93,44 @@ class Book:
         gamma: bool = False,
         client: Client | None = None,
         cashflows: bool = False,
+        currency: str | None = None,
     ) -> RiskReport:
         """Each trade's value and its risk to every quote, on the book's market or another of the same day.
 
         `reversion` is the Hull-White mean reversion of Bermudans, as a decimal a year. `gamma` adds the book's second
         derivatives, for two more runs of the trades that each quote moves. `client` is a Dask client whose workers
-        share out the work. `cashflows` adds the report's `cashflows` to what it prints and saves.
+        share out the work. `cashflows` adds the report's `cashflows` to what it prints and saves. `currency`
+        converts every value at today's rate, and adds the risk to that rate.
         """
         assumptions = checked_assumptions(reversion)
-        report = self._report(self.checked_market(market), assumptions, True, client)
+        report = self.in_currency(currency)._report(self.checked_market(market), assumptions, True, client)
         report.lists_cashflows = cashflows
         if gamma:
             report.gammas = gammas(report.valued, report.market, assumptions, client)
         return report
 
     def price(
-        self, market: Market | None = None, *, reversion: float = DEFAULT_REVERSION, client: Client | None = None
+        self,
+        market: Market | None = None,
+        *,
+        reversion: float = DEFAULT_REVERSION,
+        client: Client | None = None,
+        currency: str | None = None,
     ) -> RiskReport:
         """The same report with values alone; asking it for risk is an error."""
-        return self._report(self.checked_market(market), checked_assumptions(reversion), False, client)
+        return self.in_currency(currency)._report(
+            self.checked_market(market), checked_assumptions(reversion), False, client
+        )
+
+    def in_currency(self, currency: str | None) -> "Book":
+        """The same trades with every value in one currency, such as "USD"; for None, the book as it is."""
+        if currency is None:
+            return self
+        known = sorted({convention.currency for convention in self.market.instruments.conventions.values()})
+        checks.choice("the currency", name := str(currency).upper(), known)
+        book = copy.copy(self)
+        book.resolved = self.resolved.in_currency(name)
+        return book
 
     def on(self, market: Market) -> "Book":
         """The same trades on another market of the same day. No schedule is resolved again."""
@@ -146,7 +165,7 @@ class Book:
             refuse(list({str(error): trades.problem(batch.rows[0], error) for batch, error in failed[::-1]}.values()))
         problems = [trades.problem(row, error) for batch, error in failed for row in batch.rows.tolist()]
         failed_rows = np.concatenate([np.empty(0, np.int64), *(batch.rows for batch, _ in failed)])
-        warnings = market.doubts(node for part in valued for node in part.batch.needs)
+        warnings = market.doubts(node for part in valued for node in part.batch.all_needs)
         warnings += (
             f"{trades.named(_subjects(part.batch.rows, message))}: {message}"
             for part in valued
@@ -241,8 +260,9 @@ def risk(
     keep_going: bool = False,
     client: Client | None = None,
     cashflows: bool = False,
+    currency: str | None = None,
 ) -> RiskReport:
     """What `aad risk` does: each trade's value and its risk to every quote, from files or DataFrames."""
     return book_on(market, trades, fixings, keep_going).risk(
-        reversion=reversion, gamma=gamma, client=client, cashflows=cashflows
+        reversion=reversion, gamma=gamma, client=client, cashflows=cashflows, currency=currency
     )

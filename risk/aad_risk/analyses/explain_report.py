@@ -53,7 +53,7 @@ class ExplainReport(Report):
 
     @property
     def trades(self) -> "pd.DataFrame":
-        """id, currency, old_pv, new_pv, change, time, delta, gamma, vega, credit, unexplained, cash and pnl."""
+        """id, currency, old_pv, new_pv, change, time, delta, gamma, vega, credit, fx, unexplained, cash and pnl."""
         return frame_of(self.own_tables()["trades"])
 
     @property

@@ -9,6 +9,7 @@ import numpy as np
 from aad_kernels.arrays import Vector
 from aad_models.errors import InputError, collected_warnings
 from aad_risk.analyses.book import DEFAULT_REVERSION, Book, book_on, checked_assumptions
+from aad_risk.analyses.conversion import todays_rate
 from aad_risk.analyses.explain_report import ExplainReport
 from aad_risk.analyses.gamma import Along, reach
 from aad_risk.analyses.risk_report import RiskReport
@@ -92,7 +93,9 @@ def explain_book(book: Book, new: Market, reversion: float) -> ExplainReport:
     refuse(book.problems)
     start = book.price(reversion=reversion)
     refuse(start.problems)
-    later = Book(book.resolved.settled, Faults(len(book)), new, book.fixings, keep_going=False)
+    later = Book(book.resolved.settled, Faults(len(book)), new, book.fixings, keep_going=False).in_currency(
+        book.resolved.converted_to
+    )
     end = later.price(reversion=reversion)
     rolled = _rolled(book.market, new.date, book.fixings)
     with collected_warnings():
@@ -103,6 +106,9 @@ def explain_book(book: Book, new: Market, reversion: float) -> ExplainReport:
     parts = {"time": unmoved.pv - start.pv} | _market_parts(unmoved, moves)
     notes = [*_unmatched(rolled, new), *_events(book, later), *start.findings, *end.findings]
     cash = later.resolved.cash_paid(day_number(book.date))
+    if currency := book.resolved.converted_to:
+        for own, rows in book.resolved.own_currency.groups():
+            cash[rows] *= todays_rate(later.market, own, currency)
     if (unknown := np.flatnonzero(np.isnan(cash))).size:
         notes.append(f"{book.resolved.trades.named(unknown)}: the cash is left blank, for want of fixings.")
     return ExplainReport(book, new.date, start.pv, end.pv, parts, cash, notes)
@@ -115,12 +121,14 @@ def explain(
     fixings: Fixings | Source | None = None,
     *,
     reversion: float = DEFAULT_REVERSION,
+    currency: str | None = None,
 ) -> ExplainReport:
-    """What `aad explain` does: each trade's change in value as time, delta, gamma, vega, credit and the rest.
+    """What `aad explain` does: each trade's change in value as time, delta, gamma, vega, credit, FX and the rest.
 
-    Tenors and at-the-money rates in `trades` are settled on the old market.
+    Tenors and at-the-money rates in `trades` are settled on the old market. `currency` converts each day's values at
+    that day's rate.
     """
-    book = book_on(old_market, trades, fixings)
+    book = book_on(old_market, trades, fixings).in_currency(currency)
     if not isinstance(new_market, Market):
         old = book.market.instruments
         new_market = read_market(new_market, conventions=old.conventions, interpolation=old.interpolation)

@@ -33,10 +33,11 @@ class FlowTable:
             flows = Cashflows._make(np.asarray(column)[kept] for column in flows)
         self._flows = flows
         self._ids = resolved.trades.id
+        self._currency = resolved.own_currency
         days = {"start": flows.start, "end": flows.end, "payment": flows.payment}
         self.columns: Columns = {
             "id": Texts(flows.row, self._ids.texts),
-            "currency": Texts.of(resolved.currency)[flows.row],
+            "currency": Texts.of(resolved.own_currency)[flows.row],
             "leg": Texts.of(LEGS)[flows.leg],
             **{name: Texts.of(spelt(column, column.size, day_text)) for name, column in days.items()},
             "notional": flows.notional,
@@ -48,7 +49,7 @@ class FlowTable:
             "contingent": Texts.of(["no", "yes"])[flows.contingent.astype(np.int64)],
         }
 
-    def displays(self, rows: Indices, currency: str) -> Iterator[Display]:
+    def displays(self, rows: Indices) -> Iterator[Display]:
         """A table for each of these trades that has any flow."""
         for row in rows.tolist():
             own = np.arange(*self._flows.row.searchsorted([row, row + 1]))
@@ -62,7 +63,7 @@ class FlowTable:
             labels["leg"][-1] = "sum"
             size = own.size + has_sum
             yield Display(
-                f"Flows of {self._ids[row]} in {currency}, positive if received",
+                f"Flows of {self._ids[row]} in {self._currency[row]}, positive if received",
                 {name: texts[:size] for name, texts in labels.items()},
                 [heading for heading, _, _ in _SHOWN.values()],
                 np.vstack([numbers, sums])[:size],

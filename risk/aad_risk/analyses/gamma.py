@@ -61,7 +61,7 @@ class Along:
 
 def reach(market: Market, batch: Batch) -> Indices:
     """The quotes that can move a batch."""
-    return np.unique(np.concatenate([market.instruments.quotes_behind(node) for node in batch.needs]))
+    return np.unique(np.concatenate([market.instruments.quotes_behind(node) for node in batch.all_needs]))
 
 
 def _row(

@@ -21,15 +21,29 @@ class HedgeReport(Report):
 
     title = "Hedges"
 
-    def __init__(self, report: RiskReport, notionals: Vector, before: Vector, units: Matrix, lot: float) -> None:
-        """`notionals` has one for each quote, and `units` [quote, quote] the ladder of a notional of 1 in each."""
+    def __init__(
+        self,
+        report: RiskReport,
+        notionals: Vector,
+        before: Vector,
+        units: Matrix,
+        lot: float,
+        own_risk: Vector,
+        currency: str | None,
+    ) -> None:
+        """`notionals` has one for each quote, and `units` [quote, quote] the ladder of a notional of 1 in each.
+
+        `own_risk` is each instrument's to its own quote, in its own currency. `currency` is that of all the ladders,
+        if they are converted.
+        """
+        self._currency = currency
         self.market = market = report.market
         self._used = used = np.flatnonzero(notionals)
         self._quotes = [market.instruments.quotes[i] for i in used.tolist()]
         self._currencies = [market.instruments.currency(quote.curve) for quote in self._quotes]
         bought = (notionals[used] > 0.0).tolist()
         self._sides = [(q.kind.hedge_sides or ())[side] for q, side in zip(self._quotes, bought, strict=True)]
-        per_contract = contract_notionals(market, self._quotes, units[used, used])
+        per_contract = contract_notionals(market, self._quotes, own_risk[used])
         in_contracts = np.isfinite(per_contract)
         steps = np.where(in_contracts, per_contract, lot)
         counts = np.round(notionals[used] / steps)
@@ -50,6 +64,12 @@ class HedgeReport(Report):
             f"Tradable sizes are multiples of {lot:,.10g}"
             + (", or whole contracts; a negative number of them is a sale." if in_contracts.any() else "."),
         ]
+        if currency:
+            notes.append(
+                f"The risk is that of the book's value in {currency}. A notional is in the instrument's own currency, "
+                "or the first of its pair. To buy an FX swap is to buy that on its far day, and to pay a basis is to "
+                "pay its first leg."
+            )
         unknown = {q.curve for q, known in zip(self._quotes, in_contracts, strict=True) if is_future(q) and not known}
         if unknown:
             notes.append(
@@ -106,9 +126,14 @@ class HedgeReport(Report):
         for currency in dict.fromkeys(self._currencies):
             yield self._orders(currency, np.flatnonzero(np.array(self._currencies) == currency))
             own = np.isin(np.arange(ladders.shape[1]), exposed[currencies == currency])
-            yield from ladder_displays(self.market, currency, ["before", "after"], ladders * own, total=False)
+            yield from ladder_displays(
+                self.market, self._currency or currency, ["before", "after"], ladders * own, total=False
+            )
 
     def figures(self) -> Iterator[Picture]:
         from aad_risk.plots.selection import hedge_plots
 
+        if self._currency:
+            # The plots give each curve's risk in its own currency.
+            return iter(())
         return hedge_plots(self.market, self._ladders["before"], self._ladders["after_rounding"])

@@ -9,9 +9,11 @@ from aad_kernels.arrays import Indices, Matrix
 from aad_models import checks
 from aad_models.errors import InputError
 from aad_models.valuation import greeks
+from aad_risk.analyses.conversion import converted_ladders, todays_rate
 from aad_risk.analyses.hedge_report import HedgeReport
 from aad_risk.analyses.lots import DEFAULT_LOT
 from aad_risk.analyses.risk_report import RiskReport
+from aad_risk.dates.currency_pairs import USD
 from aad_risk.dates.days import Tenor
 from aad_risk.market.graph import node_fed_by
 from aad_risk.market.market import Market
@@ -46,7 +48,9 @@ def _chosen(quotes: Sequence[Quote], text: str) -> int:
 
     def names_it(word: str, part: object) -> bool:
         if isinstance(part, Tenor):
-            return (tenor := as_tenor(word)) is not None and tenor.lasts(months=part.months, days=part.days)
+            return word.upper() == part.text or (
+                (tenor := as_tenor(word)) is not None and tenor.lasts(months=part.months, days=part.days)
+            )
         if isinstance(part, float):
             return _is_strike(word, part)
         return part is not None and curve_named(word, [str(part)]) is not None
@@ -59,7 +63,7 @@ def _chosen(quotes: Sequence[Quote], text: str) -> int:
 
     found = [i for i, quote in enumerate(quotes) if matches(quote)]
     found = [i for i in found if not quotes[i].kind.has_strike] or found
-    for plainest in ("delta", "credit"):
+    for plainest in ("delta", "credit", "fx"):
         if plain := [i for i in found if quotes[i].kind.risk_class == plainest]:
             found = plain
             break
@@ -103,15 +107,29 @@ def hedge(
     checks.instance("report", report, RiskReport)
     decay = checks.positive("decay", decay)
     lot = checks.positive("lot", lot)
+    # This refuses a report that has no ladders.
+    report.totals()
     market = report.market
     quotes = market.instruments.quotes
-    # A quote belongs to one currency, so the sum mixes none.
-    before = sum(report.totals().values(), np.zeros(market.values.size))
+    # Without FX a quote belongs to one currency, so the sum mixes none.
+    currency = report.currency or (USD if report.has_fx else None)
+    before = np.zeros(market.values.size)
+    for part in report.valued if currency and not report.currency else ():
+        batch = part.batch.in_currency(currency)
+        own = part.quotes, part.ladders
+        members, ladders = converted_ladders(market, batch, part.values, *own) if batch.conversion else own
+        before[members] += ladders.sum(axis=0)
+    if currency == report.currency:
+        before = sum(report.totals().values(), before)
     names = [instruments] if isinstance(instruments, str) else instruments
     picked = None if names is None else [_chosen(quotes, text) for text in names]
     wanted = np.flatnonzero(before).tolist() if picked is None else picked
     units, spares = _unit_ladders(market, [quotes[i] for i in wanted])
     counted = np.flatnonzero(units.any(axis=1))
+    own_risk = units.diagonal().copy()
+    for i in counted.tolist() if currency else ():
+        # A hedge is worth nothing, so converting it adds no risk.
+        units[i] *= todays_rate(market, market.instruments.currency(quotes[i].curve), str(currency))
     used = np.setdiff1d(counted, spares) if picked is None else np.unique(picked)
     notionals = np.zeros(before.size)
     if used.size:
@@ -120,4 +138,4 @@ def hedge(
         )
         notionals[used] = np.linalg.lstsq(weights @ units[np.ix_(used, counted)].T, -weights @ before[counted])[0]
         notionals[np.abs(notionals) < 1e-9 * np.abs(notionals).max()] = 0.0
-    return HedgeReport(report, notionals, before, units, lot)
+    return HedgeReport(report, notionals, before, units, lot, own_risk, currency)

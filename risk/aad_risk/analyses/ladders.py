@@ -21,6 +21,7 @@ _CLASSES = {
     "delta": ("delta", "the quoted rate"),
     "vega": ("vega", "the quoted volatility"),
     "credit": ("credit delta", "the quoted spread or recovery"),
+    "fx": ("risk", "the quoted price, where 1bp is 0.0001"),
 }
 _MOST_GAMMA_QUOTES = 40
 # With more trades than this, a ladder shows only their total.
@@ -129,7 +130,7 @@ def ladder_displays(
 def gamma_displays(market: Market, currency: str, gamma: Gamma) -> Iterator[Display]:
     """The part of a gamma matrix that is between rates and spreads, without the quotes that hardly count."""
     quotes = market.instruments.quotes
-    on_curves = np.array([quote.is_rate_or_spread for quote in quotes])
+    on_curves = np.array([quote.is_rate_or_spread or quote.kind.risk_class == "fx" for quote in quotes])
     between = on_curves[gamma.first] & on_curves[gamma.second]
     sizes = np.zeros(len(quotes))
     np.maximum.at(sizes, gamma.first[between], np.abs(gamma.values[between]))
@@ -138,7 +139,7 @@ def gamma_displays(market: Market, currency: str, gamma: Gamma) -> Iterator[Disp
     largest = np.argsort(-sizes, kind="stable")[:_MOST_GAMMA_QUOTES]
     shown = np.sort(largest[sizes[largest] > 1e-3 * sizes.max()])
     several = len({quotes[i].curve for i in shown}) > 1
-    labels = [f"{quotes[i].curve} {quotes[i].span}" if several else quotes[i].span for i in shown]
+    labels = [f"{quotes[i].curve} {quotes[i].span}".strip() if several else quotes[i].span or "spot" for i in shown]
     remarks = [f"These are the {_MOST_GAMMA_QUOTES} quotes with the largest entries."] * (
         shown.size == _MOST_GAMMA_QUOTES
     )

@@ -9,6 +9,7 @@ import numpy as np
 
 from aad_kernels.arrays import Indices, Matrix, Vector
 from aad_models.errors import InputError
+from aad_risk.analyses.conversion import Total, foreign_currencies, fx_delta
 from aad_risk.analyses.flow_tables import FlowTable
 from aad_risk.analyses.gamma import Gamma
 from aad_risk.analyses.grouping import MOST_ROWS, Grouping, by_currency
@@ -47,9 +48,14 @@ class RiskReport(Report):
         # What was said of the inputs and of the valuation, which a report that builds on this one repeats.
         self.findings = list(notes)
         kinds = dict.fromkeys(part.batch.kind for part in valued)
-        nodes = dict.fromkeys(node for part in valued for node in part.batch.needs)
+        nodes = dict.fromkeys(node for part in valued for node in part.batch.all_needs)
         remarks = [remark for node in nodes for remark in market.instruments.fitter(node).remarks()]
         remarks += (remark for kind in kinds for remark in kind.remarks(assumptions))
+        if resolved.converted_to:
+            remarks.append(
+                f"Values are in {resolved.converted_to} at today's FX rates. Terms and flows are not converted."
+            )
+        self.currency = resolved.converted_to
         super().__init__(market.date, problems, [*self.findings, *remarks])
         self.market = market
         self.valued = valued
@@ -199,10 +205,34 @@ class RiskReport(Report):
             "per_bp2": values,
         }
 
+    @property
+    def has_fx(self) -> bool:
+        """Whether any value depends on an FX quote."""
+        return any(foreign_currencies(part.batch) for part in self.valued)
+
+    @cached_property
+    def _fx_delta(self) -> dict[str, float]:
+        if not (self._has_risk and self.has_fx):
+            return {}
+        parts = (part for part in self.valued if self.currency or foreign_currencies(part.batch))
+        return fx_delta(self.market, [Total(p.batch, p.values.sum(), p.quotes, p.ladders.sum(axis=0)) for p in parts])
+
+    def _fx_delta_table(self) -> Columns:
+        return {"currency": Texts.of(list(self._fx_delta)), "amount": np.array(list(self._fx_delta.values()))}
+
+    @property
+    def fx_delta(self) -> "pd.DataFrame":
+        """The `amount` of cash in each `currency` that has the value and the FX risk of the trades that have any."""
+        if not self._with_ladders or not self._fx_delta:
+            raise InputError("no trade has FX risk; give currency= for that of converting the values")
+        return frame_of(self._fx_delta_table())
+
     def own_tables(self) -> Tables:
         tables = {"trades": self._trades()} | ({"risk": self._risk()} if self._has_risk else {})
         if self.lists_cashflows:
             tables["cashflows"] = self._flows.columns
+        if self._fx_delta:
+            tables["fx_delta"] = self._fx_delta_table()
         if self._grouping:
             tables["groups"] = self._grouping.table(self._sums)
         if self._grouping and self._has_risk:
@@ -240,6 +270,8 @@ class RiskReport(Report):
         """
         if not self.gammas:
             raise InputError("this report has no gamma; ask for it with gamma=True")
+        if self.has_fx and len(self.gammas) > 1:
+            raise InputError("trades in several currencies share quotes, so one matrix needs currency=")
         quotes = np.arange(self.market.values.size)
         frame = self._by_quote(np.sum([gamma.among(quotes) for gamma in self.gammas.values()], axis=0), None)
         return frame.set_axis(frame.index, axis=1)
@@ -247,7 +279,9 @@ class RiskReport(Report):
     def figures(self) -> Iterator[Picture]:
         from aad_risk.plots.selection import risk_plots
 
-        return risk_plots(self) if self._has_risk else iter(())
+        # The plots are by quote, and so would mix the currencies of trades that share one.
+        is_mixed = self.has_fx and len(self.totals() if self._has_risk else ()) > 1
+        return risk_plots(self) if self._has_risk and not is_mixed else iter(())
 
     @property
     def trades(self) -> "pd.DataFrame":
@@ -327,5 +361,10 @@ class RiskReport(Report):
             if currency in self.gammas:
                 yield from gamma_displays(self.market, currency, self.gammas[currency])
             if self.lists_cashflows:
-                yield from self._flows.displays(self._rows[shown_rows(amounts, mine)], currency)
+                yield from self._flows.displays(self._rows[shown_rows(amounts, mine)])
+        if amounts_held := self._fx_delta:
+            title = "FX delta: the cash that has the same value and FX risk"
+            numbers = np.array(list(amounts_held.values()))[:, None]
+            remarks = ["Trades that need no FX quote are left out; --currency takes them in."] * (not self.currency)
+            yield Display(title, {"currency": list(amounts_held)}, ["amount"], numbers, 0, remarks)
         yield from self._smile_tables.displays()

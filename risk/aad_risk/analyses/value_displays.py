@@ -9,9 +9,11 @@ from aad_kernels.arrays import Indices, Vector
 from aad_risk.analyses.grouping import largest_first
 from aad_risk.analyses.ladders import MOST_COLUMNS
 from aad_risk.output.tables import Columns, Display, Texts, numbers_in, texts_in
+from aad_risk.trades.kinds import TRADE_KINDS
 
 # The columns of the table of trades that are rates, under their headings for people.
 _RATES = {"par_rate": "par %", "rate": "rate %"}
+_PRICES = {"par_rate": "forward", "rate": "price"}
 _MEANINGS = {
     "dv01": "dv01 is the change in value for +1bp in every rate, with any basis spreads held.",
     "cs01": "cs01 is the change in value for +1bp in every credit spread.",
@@ -35,6 +37,7 @@ def _other_terms(terms: Mapping[str, str], lag: float, fee: float) -> str:
     parts = [
         terms["expiry"] and f"expiry {terms['expiry']}",
         terms["settlement"],
+        terms["collateral"] and f"{terms['collateral']} collateral",
         f"lag {lag:g}" if lag else "",
         terms["stub"] if terms["stub"] != "short_front" else "",
         terms["roll"] and f"roll {terms['roll']}",
@@ -60,6 +63,17 @@ def _terms(trades: Columns, rows: Indices) -> dict[str, list[str]]:
     return {name: [*column, ""] for name, column in shown.items() if any(column)}
 
 
+def _rate_columns(trades: Columns, rows: Indices) -> dict[str, Vector]:
+    """Rates in percent, and prices as they are, each with a blank for the row of sums."""
+    is_price = np.array([TRADE_KINDS[name].rate_is_price for name in texts_in(trades, "type", rows)], bool)
+    return {
+        heading: np.append(np.where(wanted, scale * numbers_in(trades, name, rows), np.nan), np.nan)
+        for headings, wanted, scale in ((_RATES, ~is_price, 100.0), (_PRICES, is_price, 1.0))
+        for name, heading in headings.items()
+        if name in trades and wanted.any()
+    }
+
+
 def value_display(currency: str, trades: Columns, amounts: Mapping[str, Vector], mine: Indices) -> Display:
     """The rows `mine` of the table of `trades`, or the largest of many. The `amounts` are the columns that add up."""
     shown = shown_rows(amounts, mine)
@@ -77,11 +91,7 @@ def value_display(currency: str, trades: Columns, amounts: Mapping[str, Vector],
         if name == "pv" or np.nan_to_num(column[mine]).any()
     }
     remarks += [meaning for name, meaning in _MEANINGS.items() if name in sums]
-    rates = {
-        heading: np.append(100.0 * numbers_in(trades, name, shown), np.nan)
-        for name, heading in _RATES.items()
-        if name in trades
-    }
+    rates = _rate_columns(trades, shown)
     return Display(
         title,
         {"id": [*ids, "sum"], "type": [*texts_in(trades, "type", shown), ""]},

@@ -11,6 +11,7 @@ from aad_models.errors import AadError, collected_warnings
 from aad_models.parameters import Parametric
 from aad_models.remote import Client, mapped
 from aad_models.valuation import greeks, price
+from aad_risk.analyses.conversion import converted_ladders, todays_rate
 from aad_risk.market.market import Market
 from aad_risk.trades.fees import Fees
 from aad_risk.trades.kind import Assumptions
@@ -59,6 +60,12 @@ def value_batch(batch: Batch, market: Market, assumptions: Assumptions, adjoint:
         if isinstance(product, _HasParRates):
             columns["par_rate"] = product.par_rates(fits.first.model)
         columns |= kind.report_columns(product, before_fees, fits, batch.curve)
+    if batch.conversion:
+        rate = todays_rate(market, batch.conversion[0].name, batch.currency)
+        if adjoint:
+            quotes, ladders = converted_ladders(market, batch, values, quotes, ladders)
+        values = rate * values
+        columns = {name: column if name == "par_rate" else rate * column for name, column in columns.items()}
     return Valued(batch, values, quotes, ladders, columns, warnings)
 
 
@@ -79,7 +86,7 @@ def _outcomes(
 def _fits_fail(batch: Batch, market: Market) -> bool:
     try:
         with collected_warnings():
-            market.fits(batch.needs)
+            market.fits(batch.all_needs)
     except AadError:
         return True
     return False

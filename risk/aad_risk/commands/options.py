@@ -39,6 +39,7 @@ MarketFile = Annotated[Path, Argument(metavar="MARKET", help="Quotes, as CSV, TS
 TradesFile = Annotated[Path, Argument(metavar="TRADES", help="Trades, as CSV, TSV, xlsx or Parquet.", readable=False)]
 Reversion = Annotated[float, Option(metavar="A", help="Hull-White mean reversion of Bermudans, as a decimal.")]
 By = Annotated[str | None, Option(metavar="COLUMN", help="Add totals by a column of the trades, such as Book.")]
+InCurrency = Annotated[str | None, Option(metavar="CCY", help="Convert every value at today's rate, for one total.")]
 Scheduler = Annotated[str | None, Option(metavar="ADDRESS", help="Share the work out over this Dask cluster.")]
 
 

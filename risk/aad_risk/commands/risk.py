@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from aad_risk.commands.options import By, Files, MarketFile, Reversion, Scheduler, TradesFile, with_files
+from aad_risk.commands.options import By, Files, InCurrency, MarketFile, Reversion, Scheduler, TradesFile, with_files
 from aad_risk.commands.reading import load_book, load_market, with_columns
 from aad_risk.commands.running import cluster, deliver, running
 
@@ -25,13 +25,14 @@ def risk(
         bool, Option("--cashflows", help="List every flow with its dates, rate, amount and discount factor.")
     ] = False,
     scheduler: Scheduler = None,
+    currency: InCurrency = None,
 ) -> None:
     """Value each trade, with its risk to every quote."""
     with running():
         with with_columns(files):
             book = load_book(files, market, trades, keep_going=keep_going, by=by)
         with cluster(scheduler) as client:
-            report = book.risk(reversion=reversion, gamma=gamma, client=client, cashflows=cashflows)
+            report = book.risk(reversion=reversion, gamma=gamma, client=client, cashflows=cashflows, currency=currency)
         deliver(report, files)
 
 
@@ -49,6 +50,7 @@ def hedge(
     ] = 0.1,
     lot: Annotated[float, Option(metavar="SIZE", help="Tradable notionals are multiples of this.")] = 100_000,
     reversion: Reversion = 0.03,
+    currency: InCurrency = None,
 ) -> None:
     """The quoted instruments that flatten a book's risk."""
     with running():
@@ -56,7 +58,7 @@ def hedge(
 
         with with_columns(files):
             book = load_book(files, market, trades)
-        report = book.risk(reversion=reversion)
+        report = book.risk(reversion=reversion, currency=currency)
         deliver(hedging.hedge(report, instruments, decay=decay, lot=lot), files)
 
 
@@ -78,6 +80,7 @@ def explain(
         list[Path] | None, Option(metavar="FILE", help="More of the later quotes; may be repeated.")
     ] = None,
     by: By = None,
+    currency: InCurrency = None,
 ) -> None:
     """Split a change in value into its causes."""
     with running():
@@ -88,4 +91,4 @@ def explain(
         with with_columns(files):
             book = load_book(old, old_market, trades, new_market, *(more_new or ()), by=by)
             later = load_market(new, new_market)
-        deliver(explain_book(book, later, reversion), files)
+        deliver(explain_book(book.in_currency(currency), later, reversion), files)

@@ -23,7 +23,9 @@ _LAST = day_number(LAST_DATE) + 360
 
 
 def quantlib_calendar(name: str) -> ql.Calendar:
-    """The calendar that knows the holidays of `name`."""
+    """The calendar that knows the holidays of `name`. One such as "TARGET+Japan" has those of each part."""
+    if "+" in name:
+        return ql.JointCalendar(*map(quantlib_calendar, name.split("+", 1)))
     if name in _MARKETS:
         country, market = _MARKETS[name]
         return country(market)
@@ -69,7 +71,10 @@ def calendar_named(name: str, modified: bool = True) -> Calendar:
     if not modified:
         return calendar_named(name).unmodified()
     is_open = np.ones(_LAST + 400, bool)
-    if name == "WeekendsOnly":
+    if "+" in name:
+        for part in name.split("+"):
+            is_open &= np.bincount(calendar_named(part).business, minlength=is_open.size) > 0
+    elif name == "WeekendsOnly":
         # Days 0 and 1 were a weekend.
         is_open[0::7] = is_open[1::7] = False
     else:

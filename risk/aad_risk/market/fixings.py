@@ -24,7 +24,7 @@ class _History(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Fixings:
-    """Rates as decimals, by curve name and date. `read_fixings` makes one, and leaves its `notes`."""
+    """Rates as decimals, and FX rates, by curve or pair and date. `read_fixings` makes one, and leaves its `notes`."""
 
     rates: dict[str, dict[date, float]] = field(default_factory=dict, repr=False)
     notes: Sequence[str] = field(default=(), repr=False)
@@ -35,6 +35,16 @@ class Fixings:
             return self.rates[curve][day]
         except KeyError:
             raise self.missing(curve, day) from None
+
+    def exchange_rate(self, pair: str, day: date) -> float:
+        """That of a pair such as EURUSD, given either way round or as two dollar rates; NaN if it is not there."""
+        first, second = pair[:3], pair[3:]
+        for name, power in ((pair, 1), (second + first, -1)):
+            if day in self.rates.get(name, ()):
+                return self.rates[name][day] ** power
+        if "USD" in (first, second):
+            return np.nan
+        return self.exchange_rate(f"{first}USD", day) / self.exchange_rate(f"{second}USD", day)
 
     def missing(self, curve: str, day: date) -> InputError:
         """The error for a fixing that is not there."""

@@ -13,6 +13,7 @@ from aad_risk.dates.days import FIRST_DATE
 from aad_risk.market.fixings import Fixings
 from aad_risk.market.plausibility import outside
 from aad_risk.market.quotes import RATE_SIZES
+from aad_risk.support.arrow import Mask
 from aad_risk.support.faults import Faults
 from aad_risk.support.notes import noted
 from aad_risk.support.problems import Problem, Problems
@@ -42,7 +43,17 @@ def _tables(sheet: Sheet, curve: str | None, names: Mapping[str, Convention]) ->
     return tables or [(Table(sheet, FIXINGS), curve)]
 
 
-def _rates(table: Table, default_unit: str | None, faults: Faults) -> Vector:
+def _name(text: str, conventions: Mapping[str, Convention]) -> str:
+    """The index or the currency pair that a cell spells, or else the cell."""
+    pair = words.squeezed(text).upper()
+    return words.curve_named(text, conventions) or (pair if _is_pair(pair, conventions) else text)
+
+
+def _is_pair(name: str, conventions: Mapping[str, Convention]) -> bool:
+    return {name[:3], name[3:]} <= {convention.currency for convention in conventions.values()}
+
+
+def _rates(table: Table, default_unit: str | None, is_price: Mask, faults: Faults) -> Vector:
     # This heading marks a download from FRED, whose rates are in percent.
     if table.header[table.columns["date"]] == "observation_date":
         default_unit = default_unit or "%"
@@ -50,10 +61,16 @@ def _rates(table: Table, default_unit: str | None, faults: Faults) -> Vector:
     numbers = Numbers([cells], table.sheet.delimiter)
     rates = np.zeros(len(table))
     for unit, rows in table.cells("unit").parsed(words.unit_named, faults, None).groups():
+        prices = rows[is_price[rows]]
+        rows = rows[~is_price[rows]]
+        if prices.size:
+            rates[prices] = numbers.amounts("FX rate", cells.take(prices), 1.0, faults.of(prices))
+            faults.add(prices[(rates[prices] <= 0.0) | (unit in ("%", "bp"))], "an FX rate must be a price above 0")
         stated = unit or table.heading("rate").unit
         rates[rows] = numbers.rates("rate", cells.take(rows), stated, default_unit, _UNIT_ADVICE, faults.of(rows))
     faults.add(
-        (rates < RATE_SIZES.lowest) | (rates > RATE_SIZES.highest), lambda row: outside(RATE_SIZES, rates.item(row))
+        ~is_price & ((rates < RATE_SIZES.lowest) | (rates > RATE_SIZES.highest)),
+        lambda row: outside(RATE_SIZES, rates.item(row)),
     )
     return rates
 
@@ -76,9 +93,10 @@ class _Reader:
         faults = table.faults()
         curves = (table.cells if default_curve else lambda field: table.needed(field, faults))("curve").coded
         curves = curves.map(lambda text: text or default_curve or "")
-        curves = curves.map(lambda text: words.curve_named(text, self._conventions) or text)
+        curves = curves.map(lambda text: _name(text, self._conventions))
         days = table.needed("date", faults).parsed(lambda text: reader.day("date", text), faults, FIRST_DATE)
-        rates = _rates(table, self._unit, faults).tolist()
+        is_price = curves.mask(lambda name: _is_pair(name, self._conventions))
+        rates = _rates(table, self._unit, is_price, faults).tolist()
         for row, sound in enumerate(faults.sound.tolist()):
             error = self._add(curves[row], days[row], rates[row]) if sound else faults.error(row)
             if error:

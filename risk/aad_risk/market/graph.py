@@ -104,9 +104,9 @@ class Fitter(ABC, Generic[Model]):
         """The nodes that value its instruments."""
         return (Node(type(self), self.name),)
 
-    @abstractmethod
     def hedges(self, values: Vector, fits: Fits) -> Hedges:
-        """Its instruments as trades: paying, or buying."""
+        """Its instruments as trades: paying, or buying. A fitter that a tradable kind of quote feeds must give them."""
+        raise NotImplementedError
 
 
 def node_fed_by(quote: Quote) -> Node[Parametric]:
@@ -155,6 +155,7 @@ class Instruments:
         for quote in self.quotes:
             if quote.kind.on_credit and quote.currency:
                 self._credit_currencies[quote.curve].add(quote.currency)
+        self.currency_pairs = {quote.curve for quote in self.quotes if quote.kind.risk_class == "fx"}
         self._fitters: dict[Node[Parametric], Fitter[Parametric]] = {}
         self._behind: dict[Node[Parametric], Indices] = {}
         self._plans: dict[str, CurvePlan] = {}
@@ -262,7 +263,9 @@ class Instruments:
         return self.overnight(convention.currency) if self._main_overnight_curves(convention.currency) else name
 
     def currency(self, name: str) -> str:
-        """That of a rate curve or a credit."""
+        """That of a rate curve or a credit, or the first of a pair."""
+        if name in self.currency_pairs:
+            return name[:3]
         return self.conventions[self.discounting(name)].currency
 
     def credit_named(self, text: str) -> str:

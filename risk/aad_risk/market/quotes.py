@@ -20,7 +20,7 @@ QUOTE_COLUMNS = ("curve", "instrument", "expiry", "tenor")
 UNIT_ADVICE = "add a unit column, or give --unit (unit= in Python)"
 _AT_THE_MONEY = re.compile(r"(?i)(atmf?)? ?[-+]?0*[.,]?0* ?(%|bps?)?")
 
-RiskClass = Literal["delta", "vega", "credit"]
+RiskClass = Literal["delta", "vega", "credit", "fx"]
 
 
 class Sizes(NamedTuple):
@@ -39,6 +39,7 @@ class QuoteRow(NamedTuple):
     """A row of a market file, with its table's `numbers`, the `units` in its headings and the caller's default.
 
     `has_signed_strikes` says that the table writes some strike with a plus, so that a minus means below the money.
+    `curve` is the row's, as reports spell it, and `heading` that of the quotes.
     """
 
     record: Record
@@ -46,6 +47,8 @@ class QuoteRow(NamedTuple):
     units: Mapping[str, str | None]
     default_unit: str | None
     has_signed_strikes: bool = False
+    curve: str = ""
+    heading: str = ""
 
     @property
     def is_at_the_money(self) -> bool:
@@ -70,12 +73,13 @@ class QuoteKind(ABC):
 
     name, spellings: what reports call it, and the other words for it in a file.
     feeds: the `Fitter` whose node, for the quote's curve, takes it.
-    on_credit, on_pair: whether its curve is a credit, or two rate curves as "A/B".
+    on_credit, on_pair: whether its curve is a credit, or a pair: of rate curves as "A/B", or of currencies.
     risk_class: the ladder, and the part of an explanation, that its risk goes into.
     order: where it sorts among the kinds of its curve.
     sizes, most: its plausible values, and how many a curve may have.
     has_expiry, has_tenor, has_strike, takes_shift: the cells that it reads.
     may_start_on_a_date, may_end_on_a_date: whether it may have a date as its expiry, and as its tenor.
+    named_tenors: the words that it takes as tenors, beside lengths of time.
     takes_code, takes_coupon: whether its expiry may be the code of a future, and whether it has a coupon.
     is_quoted_as_rate: whether it is written as an interest rate, which in a quote sheet is as a rule in %.
     remark: what a report says of a market that has such quotes.
@@ -98,6 +102,7 @@ class QuoteKind(ABC):
     takes_shift: ClassVar[bool] = False
     may_start_on_a_date: ClassVar[bool] = False
     may_end_on_a_date: ClassVar[bool] = False
+    named_tenors: ClassVar[Mapping[str, Tenor]] = {}
     takes_code: ClassVar[bool] = False
     takes_coupon: ClassVar[bool] = False
     is_quoted_as_rate: ClassVar[bool] = False
@@ -109,6 +114,11 @@ class QuoteKind(ABC):
     @abstractmethod
     def block(cls, curve: str) -> str:
         """The name of the sensitivities to such quotes of a curve."""
+
+    @classmethod
+    def curve_spelt(cls, text: str, conventions: Mapping[str, Convention]) -> str | None:
+        """The name of the curve, for a kind that is on neither a credit nor the indices of one currency."""
+        return None
 
     @classmethod
     def on_index(cls, curve: str, convention: Convention) -> "type[QuoteKind]":

@@ -11,6 +11,7 @@ from aad_models.errors import AadError, InputError, warn
 from aad_risk.dates.conventions import OwnConventions, with_own
 from aad_risk.dates.days import Tenor
 from aad_risk.market.contract_codes import contract_named
+from aad_risk.market.fits.currency import warn_of_crosses
 from aad_risk.market.fits.rate_curve import MissingPastError, curve_node
 from aad_risk.market.fits.vol_matrix import check_smile_settings
 from aad_risk.market.fixings import Fixings
@@ -25,7 +26,7 @@ from aad_risk.market.quote_sheets import Given, QuoteSheet, holds_quotes
 from aad_risk.market.quotes import Quote, QuoteKind, QuoteRow
 from aad_risk.market.remarks import remark_on
 from aad_risk.market.smile_settings import DEFAULT_SMILE, SmileSettings
-from aad_risk.market.unused_rows import pass_over_other_indices, pass_over_other_instruments
+from aad_risk.market.unused_rows import pass_over_other_indices
 from aad_risk.support.notes import note, noted
 from aad_risk.support.problems import Problem, Problems
 from aad_risk.support.text import some_of
@@ -56,9 +57,9 @@ class _Reader:
             raise InputError(f"{table.sheet.name} has no instrument column, to tell deposits from swaps and the rest")
         if "curve" not in table.columns and given.curve is None:
             raise InputError(f"{table.sheet.name} has no curve column; name its curve with --curve (curve= in Python)")
-        pass_over_other_instruments(table)
         pass_over_other_indices(table, given.conventions)
         self._has_signed_strikes = bool(table.cells("strike").matches(r"^\+").any())
+        self._heading = table.title("quote") or table.title("bid")
         self._table = table
         self._given = given
         self._kinds = {kind.name: kind for kind in QUOTE_KINDS}
@@ -122,7 +123,9 @@ class _Reader:
         name = record.text("curve") or self._given.curve or record.needed("curve")
         kind = self._kinds[words.keyword("instrument", record.needed("instrument"), self._names)]
         currency = record.text("currency").upper()
-        if kind.on_pair:
+        if spelt := kind.curve_spelt(name, self._given.conventions):
+            name = spelt
+        elif kind.on_pair:
             pair = pair_named(name, self._given.conventions)
             name = "/".join(self._rate_curve(each, currency) for each in pair)
         elif not kind.on_credit:
@@ -135,7 +138,9 @@ class _Reader:
         tenor = self._tenor(kind, record) if record.text("tenor") or not code else None
         expiry = None if code else self._expiry(kind, record)
         quote = Quote(name, kind, expiry, tenor, 0.0, place, currency=currency, code=code)
-        row = QuoteRow(record, self._numbers, self._units, self._given.unit, self._has_signed_strikes)
+        row = QuoteRow(
+            record, self._numbers, self._units, self._given.unit, self._has_signed_strikes, name, self._heading
+        )
         try:
             if (struck := kind.at_strike(row)) is None:
                 return None
@@ -177,6 +182,8 @@ class _Reader:
         if not kind.has_tenor:
             return None
         text = record.needed("tenor")
+        if named := kind.named_tenors.get(words.squeezed(text)):
+            return named
         if kind.may_end_on_a_date and words.as_tenor(text) is None:
             return self._days.day("tenor", text)
         return words.tenor("tenor", text)
@@ -332,5 +339,6 @@ def read_market(
         check_smile_settings(instruments)
         _check_curves(instruments)
         remark_on(Market(instruments))
+        warn_of_crosses(instruments)
         warn_of_odd_quotes(instruments.quotes, today)
     return Market(instruments, notes=[*notes, *(fixings.notes if fixings else ())])

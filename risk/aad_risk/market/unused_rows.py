@@ -6,29 +6,22 @@ from collections.abc import Mapping
 
 from aad_models.errors import warn
 from aad_risk.dates.conventions import Convention
-from aad_risk.market.kinds import PASSED_OVER, kind_named
-from aad_risk.support.notes import note
+from aad_risk.market.kinds import kind_named
 from aad_risk.support.text import some_of
 from aad_risk.tables.tables import Table
-from aad_risk.tables.words import curve_named, squeezed, vocabulary
+from aad_risk.tables.words import curve_named
 
 # A name that is this like another of its file is more likely a slip than an index.
 _ALIKE = 0.85
 
 
-def pass_over_other_instruments(table: Table) -> None:
-    """Drop the quotes of kinds that nothing is valued on."""
-    names = vocabulary(**dict.fromkeys(PASSED_OVER, ""))
-    instruments = table.cells("instrument").coded.map(lambda text: names.get(squeezed(text), ""))
-    if (unused := instruments.mask(bool)).any():
-        listed = ", ".join(sorted(set(instruments.values) - {""}))
-        note(f"{table.sheet.name}: {unused.sum():,} quotes are passed over, since nothing is valued on {listed}.")
-        table.drop(unused)
-
-
 def pass_over_other_indices(table: Table, conventions: Mapping[str, Convention]) -> None:
     """Drop the quotes on indices such as USD-LIBOR-3M that have no conventions, if the table has some that do."""
-    on_rates = table.cells("instrument").coded.map(kind_named).mask(lambda kind: kind and not kind.on_credit)
+    on_rates = (
+        table.cells("instrument")
+        .coded.map(kind_named)
+        .mask(lambda kind: kind and not kind.on_credit and kind.risk_class != "fx")
+    )
     curves = table.cells("curve").coded
     parts = {part for code in set(curves.codes[on_rates].tolist()) for part in curves.values[code].split("/")}
     known = {part for part in parts if curve_named(part, conventions)}

@@ -51,7 +51,7 @@ def has_vega(quote: Quote) -> bool:
 
 
 def total_ladder(report: Ladders) -> Vector:
-    """A quote belongs to one currency, so the sum mixes none."""
+    """The sum over the currencies. A plot refuses any quote on which they mix."""
     return sum(report.totals().values(), np.zeros(report.market.values.size))
 
 
@@ -89,6 +89,14 @@ def _exposed(report: Ladders, name: str | None, is_shown: Callable[[Quote], bool
     return name, ladder, [i for i, quote in enumerate(quotes) if quote.curve == name and is_shown(quote)]
 
 
+def _unit(report: Ladders, members: list[int]) -> str:
+    """That of the risk to some quotes."""
+    currencies = [currency for currency, ladder in report.totals().items() if ladder[members].any()]
+    if len(currencies) > 1:
+        raise InputError(f"trades in {' and '.join(currencies)} share these quotes, so one plot needs currency=")
+    return f"{currencies[0]} for +1bp"
+
+
 def _risk_word(report: Ladders, greek: str) -> str:
     return f"CVA {greek}" if report.title == "CVA" else greek.capitalize()
 
@@ -100,7 +108,7 @@ def delta_ladder(report: Ladders, curve: str | None = None) -> Plot:
     figure, (axes,) = canvas(f"{_risk_word(report, 'delta')} to {name}")
     labels = [instruments.quotes[i].span for i in members]
     axes.bar(range(len(members)), ladder[members])
-    name_bars(axes, labels, f"{instruments.currency(name)} for +1bp")
+    name_bars(axes, labels, _unit(report, members))
     return figure
 
 
@@ -128,7 +136,7 @@ def vega_matrix(report: Ladders, curve: str | None = None) -> Plot:
         _, _, expiry, tenor = instruments.quotes[i].key
         cell = expiry or "caps", tenor
         cells[cell] = cells.get(cell, 0.0) + ladder[i]
-    return _heat_map(f"{_risk_word(report, 'vega')} to {name}", f"{instruments.currency(name)} for +1bp", cells)
+    return _heat_map(f"{_risk_word(report, 'vega')} to {name}", _unit(report, members), cells)
 
 
 def calibration_fit(fit: Fit[Parametric]) -> Plot:

@@ -26,7 +26,8 @@ MARKET = Layout(
         "contract": "contractcode contractmonth | code",
         "tenor": "swaptenor | term length | maturity maturitydate enddate end pillar pillardate | periodmultiplier",
         "tenor_unit": "termunit termunits tenorunits periodunit timeunit tenortype termtype | period",
-        "quote": "mid midrate parrate marketquote | value rate price level last pxlast | pxmid midprice lastprice",
+        "quote": "mid midrate parrate marketquote | value rate price level last pxlast | pxmid midprice lastprice "
+        "| points pips fwdpoints forwardpoints swappoints quotepoints quotepips midpoints midpips",
         "bid": "bidrate bidprice bidyield pxbid | finalbidrate",
         "ask": "askrate askprice askyield pxask offer offerrate offerprice | finalaskrate",
         "discount_factor": "discountfactors df discount",

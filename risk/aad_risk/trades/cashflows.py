@@ -11,7 +11,17 @@ from aad_models.rates.stubs import StubChanges
 from aad_models.rates.swap_book import Periods, offsets_and_owners
 from aad_risk.support.arrow import Mask
 
-LEGS = ("fixed", "floating", "second floating", "settlement", "fee", "premium")
+LEGS = (
+    "fixed",
+    "floating",
+    "second floating",
+    "settlement",
+    "fee",
+    "premium",
+    "second fixed",
+    "notional",
+    "second notional",
+)
 
 
 class Cashflows(NamedTuple):

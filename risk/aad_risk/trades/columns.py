@@ -71,6 +71,7 @@ class Trades:
     traded: the day from which spot and tenors count, or 0 for the market date.
     rate: a decimal, or NaN at the money. Where it is `unitless`, it is the number as written.
     roll: as in `aad_risk.dates.schedules`.
+    collateral: a currency, or empty for the usual one.
     own: the columns that only some kinds of trade read, as text.
     """
 
@@ -91,6 +92,7 @@ class Trades:
     terms: StatedTerms
     counterparty: Coded[str]
     currency: Coded[str]
+    collateral: Coded[str]
     own: Mapping[str, Cells]
 
     def __len__(self) -> int:

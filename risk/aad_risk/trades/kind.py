@@ -9,6 +9,7 @@ import numpy as np
 
 from aad_calibration.fit import Fit
 from aad_kernels.arrays import Indices, Vector
+from aad_models.errors import InputError
 from aad_models.parameters import Parametric
 from aad_models.valuation import Method
 from aad_risk.dates.days import day_number, model_times
@@ -42,6 +43,7 @@ class TradeKind(ABC):
     passes_over: terms that say nothing of such a trade, and get a warning. Any other that is stated is refused,
         unless it has the value that is `implied` for every such trade.
     is_option: whether long and short are something else than its side.
+    rate_is_price: whether its rate is a price, which has no unit.
     usual_rates: rates that it has whatever the market, which help to tell the unit of bare numbers.
     ending: the note on a trade that is over, with a place for the day.
     simulated: whether `aad cva` takes it.
@@ -57,6 +59,7 @@ class TradeKind(ABC):
     passes_over: ClassVar[frozenset[str]] = frozenset({"expiry", "settlement"})
     implied: ClassVar[Mapping[str, int]] = {}
     is_option: ClassVar[bool] = False
+    rate_is_price: ClassVar[bool] = False
     usual_rates: ClassVar[tuple[float, ...]] = ()
     ending: ClassVar[str] = MATURED
     simulated: ClassVar[bool] = False
@@ -76,6 +79,8 @@ class TradeKind(ABC):
         self.today = day_number(market.date)
         self.traded = np.where(trades.traded > 0, trades.traded, self.today)
         self.curve = trades.curve[0]
+        # The trades of an instance have one collateral, and it is empty if they name none.
+        self.collateral = trades.collateral[0]
         self.roll = trades.roll
         self.rate = trades.rate.copy()
         first_side = next(iter(self.sides))
@@ -88,11 +93,15 @@ class TradeKind(ABC):
         self.paid_after = self.today
         self._check_terms()
         self.settle()
+        if self.collateral not in ("", self.currency) and "collateral" not in self.takes:
+            raise InputError(f"a {self.name} takes no collateral but its own {self.currency}; clear that cell")
         self.fee_day = trades.terms.fee_day.copy()
         if (undated := np.flatnonzero(trades.terms.fee_traded)).size:
             self.fee_day[undated] = self.spot(trades.terms.fee_traded[undated])
 
     def _check_terms(self) -> None:
+        if "other_notional" not in self.takes:
+            self.faults.add(self.trades.own["other_notional"].filled, f"a {self.name} takes no other_notional")
         for term, given in self.trades.terms.given(self.implied).items():
             if term not in self.takes:
                 other = "other " * (term in self.implied)
@@ -175,6 +184,7 @@ class TradeKind(ABC):
             "side": trades.side,
             "position": spelt(trades.short.astype(np.int64), size, ("long", "short").__getitem__),
             "notional": trades.notional,
+            "collateral": spelt(0, size, lambda _: self.collateral),
             "start": spelt(self.start, size, day_text),
             "end": spelt(self.end, size, day_text),
             "fee": np.where(trades.terms.fee != 0.0, trades.terms.fee, np.nan),

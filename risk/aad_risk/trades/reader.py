@@ -29,6 +29,7 @@ from aad_risk.trades.term_reader import read_rolls, read_terms
 MAX_NOTIONAL = 1e15
 # A notional below this was probably meant in millions.
 _SMALLEST_NOTIONAL = 1_000
+_CURRENCY = re.compile(r"|(?!YES|CSA)[A-Z]{3}")
 _DAY_OR_MONTH_FIRST = re.compile(r"\d\d?[-/.]\d")
 
 
@@ -87,6 +88,17 @@ def _currencies(table: Table, faults: Faults) -> Coded[str]:
     return currencies
 
 
+def _collaterals(table: Table) -> Coded[str]:
+    """A blotter's column of this name may hold other words, such as yes or no."""
+    stated = table.cells("collateral").coded.map(str.upper)
+    is_other = stated.mask(lambda text: not _CURRENCY.fullmatch(text))
+    if is_other.any():
+        warn(
+            f"{table.sheet.name}: a collateral that is not a currency, as USD is, is not read: {table.named(is_other)}"
+        )
+    return stated.map(lambda text: text if _CURRENCY.fullmatch(text) else "").merged()
+
+
 class _Dates(NamedTuple):
     start: Coded[DayOrTenor]
     end: Coded[DayOrTenor]
@@ -124,7 +136,9 @@ def _dates(table: Table, day_first: bool | None, faults: Faults) -> _Dates:
     return dates
 
 
-def _rates(table: Table, numbers: Numbers, default_unit: str | None, faults: Faults) -> tuple[Vector, Mask]:
+def _rates(
+    table: Table, numbers: Numbers, default_unit: str | None, is_price: Mask, faults: Faults
+) -> tuple[Vector, Mask]:
     """The rates, with NaN at the money, and those whose unit is still to be settled."""
     cells = table.needed("rate", faults)
     codes, distinct = cells.distinct
@@ -132,6 +146,8 @@ def _rates(table: Table, numbers: Numbers, default_unit: str | None, faults: Fau
     rates = np.full(len(table), np.nan)
     unitless = np.zeros(len(table), bool)
     bare = has_no_suffix(cells)
+    prices = np.flatnonzero(given & is_price)
+    given &= ~is_price
     for unit, rows in table.cells("unit").parsed(words.unit_named, faults.of(np.arange(len(table))), None).groups():
         rows = rows[given[rows]]
         unit = unit or table.heading("rate").unit
@@ -144,6 +160,9 @@ def _rates(table: Table, numbers: Numbers, default_unit: str | None, faults: Fau
         # Beside rates that have units, a bare one is a slip and not the column's habit.
         faults.add(unitless & (np.abs(rates) > LARGEST_BARE_RATE), lambda row: needs_unit(cells[row], rates[row]))
     faults.add(~unitless & (np.abs(rates) > 1.0), lambda row: f"the rate {cells[row]} is over 100%; check its unit")
+    if prices.size:
+        rates[prices] = numbers.amounts("rate", cells.take(prices), 1.0, faults.of(prices))
+        faults.add(is_price & (rates <= 0.0), lambda row: f"the rate is a price, so must be above 0, not {cells[row]}")
     return rates, unitless
 
 
@@ -166,7 +185,7 @@ def read_trades(source: Source, options: TradeOptions) -> tuple[Trades, Faults]:
     notionals = _notionals(table, numbers, faults)
     curves = table.needed("curve", faults).coded
     dates = _dates(table, options.day_first, faults)
-    rates, unitless = _rates(table, numbers, default_unit, faults)
+    rates, unitless = _rates(table, numbers, default_unit, kinds.mask(lambda kind: kind.rate_is_price), faults)
     short = read_shorts(table, kinds, sides, faults)
     currencies = _currencies(table, faults)
     own_fields = [field for kind in TRADE_KINDS.values() for field in kind.columns]
@@ -189,6 +208,7 @@ def read_trades(source: Source, options: TradeOptions) -> tuple[Trades, Faults]:
         terms=read_terms(table, kinds, notionals, numbers, options.day_first, faults),
         counterparty=table.cells("counterparty").coded,
         currency=currencies,
+        collateral=_collaterals(table),
         own={field: table.cells(field) for field in own_fields},
     )
     return trades, faults

@@ -1,5 +1,6 @@
 """A file's trades, settled on one market and cut into the batches that are each valued in one call."""
 
+import copy
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
@@ -13,9 +14,11 @@ from aad_kernels.arrays import Indices, Vector
 from aad_models.curves import curves_of
 from aad_models.errors import AadError, warn
 from aad_models.parameters import Parametric
+from aad_models.rates.currencies import CurrencyMarket
 from aad_models.rates.swap import Swap
 from aad_risk.dates.days import as_date, model_times
 from aad_risk.dates.schedules import MONTH_END
+from aad_risk.market.fits.currency import currency_node
 from aad_risk.market.fixings import Fixings
 from aad_risk.market.graph import Node
 from aad_risk.market.market import Market
@@ -41,6 +44,7 @@ class Batch(NamedTuple):
     """The `product` that holds some `rows` of a book, and all that a worker needs to value it.
 
     Any `fees` are added to its values. The product of trades that are over but for their fees is those `Fees`.
+    `conversion` has the nodes of the trades' own currency and of the `currency` of the values, if those differ.
     """
 
     rows: Indices
@@ -50,6 +54,19 @@ class Batch(NamedTuple):
     currency: str
     needs: tuple[Node[Parametric], ...]
     fees: Fees | None = None
+    conversion: tuple[Node[CurrencyMarket], ...] = ()
+
+    @property
+    def all_needs(self) -> tuple[Node[Parametric], ...]:
+        """The nodes that value it, and those that convert its values."""
+        return (*self.needs, *self.conversion)
+
+    def in_currency(self, currency: str | None) -> "Batch":
+        """The same, with its values converted at today's rate."""
+        if currency in (None, self.currency):
+            return self
+        assert currency is not None
+        return self._replace(currency=currency, conversion=(currency_node(self.currency), currency_node(currency)))
 
 
 class Group(NamedTuple):
@@ -69,7 +86,7 @@ class Group(NamedTuple):
         kind = self.kind
         rows = np.flatnonzero(kind.faults.sound & (kind.ended > 0) & (kind.fee_day > kind.today))
         fees = kind.fees(rows)
-        return [Batch(self.rows[rows], fees, type(kind), kind.curve, kind.currency, kind.needs[:1])] if fees else []
+        return [Batch(self.rows[rows], fees, type(kind), kind.curve, kind.currency, kind.needs)] if fees else []
 
     def cashflows(self, market: Market) -> Iterator[Cashflows]:
         """The flows that are still to come, with the kind's own rows."""
@@ -78,7 +95,7 @@ class Group(NamedTuple):
             yield from kind.cashflows(live, market)
         rows = np.flatnonzero(kind.faults.sound & (kind.fee_day > kind.today))
         if fees := kind.fees(rows):
-            discounts = curves_of(market.fit(kind.needs[0]).model).discounting.discount(fees.time)
+            discounts = curves_of(kind.fitted(market, kind.needs).first.model).discounting.discount(fees.time)
             yield Cashflows.single(rows, "fee", kind.fee_day[rows], fees.amount, discounts)
 
 
@@ -91,6 +108,7 @@ def problems_of(trades: Trades, faults: Faults, most: int | None = None) -> tupl
 def _settled(trades: Trades, faults: Faults, market: Market, fixings: Fixings) -> Iterator[Group]:
     sound = np.flatnonzero(faults.sound)
     keys = trades.type.merged().codes * len(trades.curve.values) + trades.curve.codes
+    keys = keys * len(trades.collateral.values) + trades.collateral.codes
     for _, places in grouped(keys[sound]):
         rows = sound[places]
         with faults.catching(rows):
@@ -120,12 +138,24 @@ class Resolved:
         self.batches = [group.batch(*each) for group, own in zip(self.groups, products, strict=True) for each in own]
         self.batches += [batch for group in self.groups for batch in group.fees_alone()]
         self._group = self._gathered([np.full(len(group.rows), i) for i, group in enumerate(self.groups)])
-        self.currency = Coded(self._group, [kind.currency for kind, _ in self.groups]).merged()
+        self.own_currency = Coded(self._group, [kind.currency for kind, _ in self.groups]).merged()
+        # That of the values, and the one that they are all converted to, if any.
+        self.currency = self.own_currency
+        self.converted_to: str | None = None
         self.rate = self._gathered([kind.rate for kind, _ in self.groups])
         self._warn_of_late_trades(market)
 
     def __len__(self) -> int:
         return len(self.trades)
+
+    def in_currency(self, currency: str) -> "Resolved":
+        """The same trades, with every value converted at today's rate."""
+        converted = copy.copy(self)
+        converted.converted_to = currency
+        converted.currency = self.own_currency.map(lambda _: currency).merged()
+        own = (batch._replace(currency=self.own_currency[int(batch.rows[0])], conversion=()) for batch in self.batches)
+        converted.batches = [batch.in_currency(currency) for batch in own]
+        return converted
 
     def _gathered(self, columns: list[np.ndarray]) -> np.ndarray:
         """One column for the book, from one for each group."""
@@ -152,7 +182,7 @@ class Resolved:
         """A batch for each trade of `batch`."""
         group = self.groups[self._group[batch.rows[0]]]
         own_rows = np.flatnonzero(np.isin(group.rows, batch.rows))
-        return [group.batch(row, group.kind.product(row)) for row in own_rows[:, None]]
+        return [group.batch(row, group.kind.product(row)).in_currency(self.converted_to) for row in own_rows[:, None]]
 
     @cached_property
     def notes(self) -> Coded[str]:
@@ -209,7 +239,7 @@ class Resolved:
             terms=replace(self.trades.terms, expiry=dates_of(self._gathered([kind.expiry for kind in kinds]))),
             rate=self.rate,
             unitless=np.zeros(len(self), bool),
-            currency=self.currency,
+            currency=self.own_currency,
         )
 
     def positions(self) -> list[Position]:

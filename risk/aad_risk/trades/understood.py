@@ -33,6 +33,8 @@ _IS_NUMERIC = {
     "fee_date": False,
     "expiry": False,
     "settlement": False,
+    "other_notional": True,
+    "collateral": False,
 }
 
 

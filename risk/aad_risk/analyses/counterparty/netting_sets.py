@@ -54,6 +54,11 @@ def netting_sets(book: Book, settings: Settings) -> list[NettingSet]:
     for row, position in enumerate(book.positions):
         trade = position.trade
         with problems.at(trade.source, trade.id):
+            if trade.type in ("fx_forward", "xccy_swap"):
+                raise InputError(
+                    f"an {trade.type} puts the netting set {trade.counterparty or 'that holds it'} in several "
+                    "currencies, but only one currency can be simulated"
+                )
             if reason := book.resolved.unsimulated(row):
                 raise InputError(reason)
             if not trade.counterparty:

@@ -7,6 +7,7 @@ from aad_risk.market.kinds.cds_option_vol import CdsOptionVol
 from aad_risk.market.kinds.deposit import Deposit
 from aad_risk.market.kinds.fra import Fra
 from aad_risk.market.kinds.future import Future
+from aad_risk.market.kinds.fx import FxSpot, FxSwap, XccyBasis
 from aad_risk.market.kinds.given_node import DiscountFactor, ZeroRate
 from aad_risk.market.kinds.par_swap import Ois, ParSwap
 from aad_risk.market.kinds.recovery import Recovery
@@ -21,6 +22,9 @@ QUOTE_KINDS: list[type[QuoteKind]] = [
     Ois,
     ParSwap,
     BasisSwap,
+    FxSpot,
+    FxSwap,
+    XccyBasis,
     DiscountFactor,
     ZeroRate,
     NormalVol,
@@ -35,13 +39,6 @@ QUOTE_KINDS: list[type[QuoteKind]] = [
     Recovery,
     CdsOptionVol,
 ]
-
-# Instruments that a market file may hold, but that nothing is valued on. Their rows are passed over, with a note.
-PASSED_OVER = (
-    "fx_spot",
-    "fx_swap",
-    "xccy_basis",
-)
 
 
 def kind_named(text: str) -> type[QuoteKind] | None:

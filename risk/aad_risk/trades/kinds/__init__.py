@@ -10,8 +10,10 @@ from aad_risk.trades.kinds.cap import Caps, Floors
 from aad_risk.trades.kinds.cds import DefaultSwaps
 from aad_risk.trades.kinds.cds_option import DefaultSwapOptions
 from aad_risk.trades.kinds.fra import Fras
+from aad_risk.trades.kinds.fx_forward import FxForwards
 from aad_risk.trades.kinds.swap import Swaps
 from aad_risk.trades.kinds.swaption import Swaptions
+from aad_risk.trades.kinds.xccy_swap import XccySwaps
 
 Kind = TypeVar("Kind", bound=type[TradeKind])
 
@@ -32,5 +34,7 @@ register(Swaptions)
 register(Bermudans)
 register(Caps)
 register(Floors)
+register(FxForwards)
+register(XccySwaps)
 register(DefaultSwaps)
 register(DefaultSwapOptions)

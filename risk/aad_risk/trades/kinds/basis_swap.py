@@ -22,6 +22,17 @@ _QUARTERLY = 3
 _LARGEST_BARE_SPREAD = 0.01
 
 
+def check_bare_spreads(kind: OnIndex, rows: Indices) -> None:
+    """Refuse the rates with no unit that are too large for a basis."""
+    kind.faults.of(rows).add(
+        kind.trades.unitless[rows] & (np.abs(kind.rate[rows]) > _LARGEST_BARE_SPREAD),
+        lambda row: (
+            f"the rate {kind.trades.rate[rows[row]]:g} has no unit, and would be a basis of "
+            f"{kind.rate[rows[row]]:.2%}; add the unit, as in {kind.trades.rate[rows[row]]:g}bp"
+        ),
+    )
+
+
 class BasisSwaps(OnIndex):
     """On `A/B`, with the spread `rate` on A's leg, and both legs on A's calendar and payment lag.
 
@@ -31,7 +42,7 @@ class BasisSwaps(OnIndex):
     name = "basis_swap"
     spellings = "basis tenorbasis floatfloat"
     sides: ClassVar[Mapping[str, str]] = {"pay": "payer p", "receive": "receiver rec r rcv"}
-    takes = OnIndex.takes - {"spread"}
+    takes = OnIndex.takes - {"spread"} | {"collateral"}
 
     def choose_index(self) -> None:
         instruments = self.market.instruments
@@ -73,13 +84,7 @@ class BasisSwaps(OnIndex):
         )
 
     def product(self, rows: Indices) -> BasisSwapColumns:
-        self.faults.of(rows).add(
-            self.trades.unitless[rows] & (np.abs(self.rate[rows]) > _LARGEST_BARE_SPREAD),
-            lambda row: (
-                f"the rate {self.trades.rate[rows[row]]:g} has no unit, and would be a basis of "
-                f"{self.rate[rows[row]]:.2%}; add the unit, as in {self.trades.rate[rows[row]]:g}bp"
-            ),
-        )
+        check_bare_spreads(self, rows)
         return self._columns(rows)
 
     def _columns(self, rows: Indices) -> BasisSwapColumns:

@@ -7,7 +7,7 @@ import numpy as np
 
 from aad_calibration.fit import Fit
 from aad_kernels.arrays import Indices, Vector
-from aad_models.curves import Curves, CurveSet
+from aad_models.curves import Curves, CurveSet, curves_of
 from aad_models.errors import InputError, warn
 from aad_models.parameters import Parametric
 from aad_models.rates.swap import Swap
@@ -15,6 +15,7 @@ from aad_models.rates.swap_book import SwapColumns
 from aad_risk.dates.days import DAY_COUNTS
 from aad_risk.dates.schedules import ONE_PERIOD, STUBS, Setting, has_short_stub, schedules
 from aad_risk.dates.styles import Style, setting_of
+from aad_risk.market.fits.currency import Collateralised, collateral_node, currency_node
 from aad_risk.market.fits.rate_curve import curve_node
 from aad_risk.market.fits.vol_matrix import swaption_needs, vols_node
 from aad_risk.market.graph import Fits, Node
@@ -58,6 +59,7 @@ class OnIndex(TradeKind):
     def settle(self) -> None:
         self.choose_index()
         self.currency = currency = self.index.convention.currency
+        self.choose_collateral()
         stated = self.trades.currency
         self.faults.add(
             stated.mask(lambda text: text not in ("", currency)),
@@ -94,6 +96,13 @@ class OnIndex(TradeKind):
             )
         self.index = instruments.index(curve, self.fixings)
         self.needs = swaption_needs(curve) if self.is_option else (curve_node(curve),)
+
+    def choose_collateral(self) -> None:
+        """Add the curve that discounts the trades, if their collateral is in another currency."""
+        if self.collateral not in ("", self.currency) and "collateral" in self.takes:
+            discounting = collateral_node(self.currency, self.collateral)
+            self.market.instruments.fitter(discounting)
+            self.needs = (*self.needs, discounting, currency_node(self.currency), currency_node(self.collateral))
 
     def usual_style(self) -> Style:
         """That of a trade which states no term."""
@@ -209,18 +218,19 @@ class OnIndex(TradeKind):
     def fitted(cls, market: Market, needs: tuple[Node[Parametric], ...]) -> Fits:
         """The first curve's fit comes with the other curves in it, so that any model that is built on it has them."""
         first, *others = (curve_node(node.name) for node in needs if node == curve_node(node.name))
-        if not others:
+        collateralised = [market.fit(node) for node in needs if node.fitter is Collateralised]
+        if not others and not collateralised:
             return market.fits(needs)
         fits = {node.name: market.fit(node) for node in (first, *others)}
-        discounting = fits[first.name].model.discounting
+        discounting = curves_of((*collateralised, fits[first.name])[0].model).discounting
         indices = tuple(fit.model.projection(name) for name, fit in fits.items() if name != discounting.name)
-        joint = Fit.of(CurveSet(discounting, indices), *fits.values())
+        joint = Fit.of(CurveSet(discounting, indices), *fits.values(), *collateralised)
         return Fits(needs, lambda node: joint if node == first else market.fit(node))
 
     def curves_on(self, market: Market) -> Curves:
         """Every curve that the trades need."""
-        curves = tuple(node for node in self.needs if node == curve_node(node.name))
-        return self.fitted(market, curves)[curve_node(curves[0].name)].model
+        curves = tuple(node for node in self.needs if node == curve_node(node.name) or node.fitter is Collateralised)
+        return curves_of(self.fitted(market, curves).first.model)
 
     def par_rates(self, rows: Indices) -> Vector:
         return self.legs(rows).unit_swaps(self.curve).par_rates(self.curves_on(self.market))

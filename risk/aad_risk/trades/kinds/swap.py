@@ -15,6 +15,7 @@ class Swaps(OnIndex):
 
     name = "swap"
     spellings = "irs ois vanilla vanillaswap interestrateswap irswap fixedfloat"
+    takes = OnIndex.takes | {"collateral"}
     simulated = True
 
     def product(self, rows: Indices) -> SwapColumns:
@@ -22,6 +23,10 @@ class Swaps(OnIndex):
 
     def contracts(self, rows: Indices) -> list[Swap]:
         return self.swaps(rows)
+
+    def unsimulated(self, row: int) -> str:
+        is_foreign = self.collateral not in ("", self.currency)
+        return f"its collateral is in {self.collateral}, but only one currency can be simulated" * is_foreign
 
     def cashflows(self, rows: Indices, market: Market) -> Iterator[Cashflows]:
         return self.swap_flows(rows, market)

@@ -1,0 +1,78 @@
+"""Values in another currency, and FX delta as an amount of each currency."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from aad_calibration.fit import Fit
+from aad_kernels.arrays import Indices, Matrix, Vector
+from aad_models.rates.currencies import CurrencyMarket
+from aad_risk.dates.currency_pairs import USD
+from aad_risk.market.fits.currency import ImpliedCurrency, currency_node, implied_fitter
+from aad_risk.market.market import Market
+from aad_risk.market.quotes import BASIS_POINT
+from aad_risk.trades.resolved import Batch
+
+
+def todays_rate(market: Market, first: str, second: str) -> float:
+    """The units of the currency `second` for one of `first`, for delivery today."""
+    if first == second:
+        return 1.0
+    bought, paid = (market.fit(currency_node(name)).model.currencies[0].rate for name in (first, second))
+    return bought / paid
+
+
+def converted_ladders(
+    market: Market, batch: Batch, values: Vector, quotes: Indices, ladders: Matrix
+) -> tuple[Indices, Matrix]:
+    """The quotes and the ladders of a batch's `values` times today's rate: d(x V) = x dV + V dx."""
+    fits = [market.fit(node) for node in batch.conversion]
+    own, wanted = (fit.model.currencies[0] for fit in fits)
+    rate = own.rate / wanted.rate
+    joint = Fit.of(CurrencyMarket((own, wanted)), *fits)
+    risk = joint.sensitivities({own.block: rate / own.rate, wanted.block: -rate / wanted.rate})
+    rate_quotes, rate_ladder = market.ladder_rows(joint.quote_risk(risk))
+    every = np.union1d(quotes, rate_quotes)
+    converted = np.zeros((values.size, every.size))
+    converted[:, every.searchsorted(quotes)] = rate * ladders
+    # Today's rate is set by the shortest quotes, and what is left on the others is rounding.
+    moves_it = np.abs(rate_ladder[0]) > 1e-14 * BASIS_POINT * rate
+    converted[:, every.searchsorted(rate_quotes[moves_it])] += np.outer(values, rate_ladder[0, moves_it])
+    return every, converted
+
+
+def foreign_currencies(batch: Batch) -> list[str]:
+    """The currencies, but the dollar, whose FX quotes a batch needs."""
+    return list(dict.fromkeys(node.name for node in batch.all_needs if node.fitter is ImpliedCurrency))
+
+
+class Total(NamedTuple):
+    """A `batch`'s summed `value`, and its summed `ladder` to some `quotes`."""
+
+    batch: Batch
+    value: float
+    quotes: Indices
+    ladder: Vector
+
+
+def fx_delta(market: Market, totals: Sequence[Total]) -> dict[str, float]:
+    """The cash in each currency that has the same value as some trades, and the same risk to today's rates.
+
+    When a pair's spot rate and FX swaps all move in proportion, today's rate does too and every curve stays as it is.
+    So the ladder times those quotes is the derivative to the logarithm of that rate. What is left over is dollars.
+    """
+    amounts = defaultdict[str, float](float)
+    for batch, value, quotes, ladder in totals:
+        in_dollars = value * todays_rate(market, batch.currency, USD)
+        scaled = np.zeros(market.values.size)
+        scaled[quotes] = ladder * market.values[quotes] / BASIS_POINT
+        for currency in foreign_currencies(batch):
+            plan = implied_fitter(market.instruments, currency).plan
+            exposure = scaled[np.append(plan.spot, plan.fx_swaps.members)].sum() * (1 if plan.pair[3:] == USD else -1)
+            exposure += value * (currency == batch.currency)
+            amounts[currency] += exposure * todays_rate(market, batch.currency, currency)
+            in_dollars -= exposure * todays_rate(market, batch.currency, USD)
+        amounts[USD] += in_dollars
+    return dict(sorted(amounts.items()))
