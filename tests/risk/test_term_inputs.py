@@ -120,7 +120,11 @@ def test_a_bare_basis_is_not_taken_for_percent():
 def test_terms_as_understood(market):
     swap = {"end": "2031-07-20", "spread": "5bp", "floating_frequency": "Q", "amortisation": "2028-07-20=5k"} | FEE
     terms = book_of(market, CDS, swap, OPTION).resolved.understood
-    assert [terms[name][1] for name in terms if name not in ("curve", "position", "notional")] == [
+    assert [
+        terms[name][1]
+        for name in terms
+        if name not in ("curve", "position", "notional", "other_notional", "collateral")
+    ] == [
         *("pay", "2026-06-17", "2031-07-21", 5e-4, "1Y", "3M", "ACT/360", "ACT/360", 2, "short_front", "20"),
         *("1 step", -20000, "2027-03-15", "", ""),
     ]
