@@ -31,7 +31,6 @@ def test_a_page_runs_and_links(page, monkeypatch):
 
 def test_the_readme_shows_real_output(capsys, monkeypatch):
     monkeypatch.chdir(ROOT)
-    monkeypatch.setenv("COLUMNS", "100")
     command_output, python_output = blocks(PAGES[0], "text")
     printed = aad("risk", "examples/market.csv", "examples/trades.csv", "--fixings", "examples/fixings.csv").stdout
     for excerpt in command_output.split("...\n"):
