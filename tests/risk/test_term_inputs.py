@@ -199,10 +199,8 @@ def test_cva_takes_a_straddle_as_its_two_sides(euro_market):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        (OPTION | {"settlement": "cash"}, "its settlement is cash,"),
         (OPTION | {"settlement": "cash_par_yield"}, "its settlement is cash_par_yield"),
         (OPTION | {"type": "bermudan", "settlement": "cash"}, "its settlement is cash,"),
-        ({"type": "fra", "end": "6M"}, "a fra cannot be simulated"),
         ({"type": "basis_swap", "curve": f"EUR-EURIBOR-3M/{SIXES}"}, "a basis_swap cannot be simulated"),
     ],
 )

@@ -8,10 +8,11 @@ swaptions has the same ones after a bump.
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from aad_kernels.arrays import Indices, Vector
 from aad_models.cva.cva import Cva
-from aad_models.cva.dates import underlying
+from aad_models.cva.trades import SettledAtStart, Trade, underlying
 from aad_models.rates.swap import Leg, Swap, regular_dates
 from aad_models.rates.swaption import Swaption
 
@@ -37,6 +38,13 @@ class Baskets(NamedTuple):
     optional: Vector
 
 
+def _settlement(trade: Trade) -> float:
+    """When a trade ends in cash, if it does."""
+    if isinstance(trade, SettledAtStart):
+        return trade.swap.start
+    return trade.expiry if isinstance(trade, Swaption) and trade.settlement == "cash" else np.inf
+
+
 class _Notionals:
     """A netting set's fixed periods, as columns."""
 
@@ -49,6 +57,7 @@ class _Notionals:
         first_exercises = np.full(len(swaps), -1.0)
         first_exercises[list(cva.options)] = [option.exercise_times[0] for option in cva.options.values()]
         self.counts_from = first_exercises[owner]
+        self._counts_until = np.array([_settlement(trade) for trade in cva.trades])[owner]
         self.start = np.concatenate([leg.start for leg in legs])
         self.end = np.concatenate([leg.end for leg in legs])
         amounts = (cva.quantities * sizes)[owner] * np.concatenate([swap.multiples(swap.fixed) for swap in swaps])
@@ -57,19 +66,28 @@ class _Notionals:
         self.gross = np.abs(self.netted) + self.optional
         accrued = np.concatenate([leg.accrual for leg in legs]) / (self.end - self.start)
         self.coupon = np.array([swap.without_spread().rate for swap in swaps])[owner] * accrued
+        # Swaps that share a name and cancel are one floating leg against another, with no strike.
+        _, names = np.unique([str(name) for name in cva.ids], return_inverse=True)
+        net = np.bincount(names, np.where(first_exercises < 0.0, cva.quantities * sizes, 0.0))
+        self._has_strike = ((net[names] != 0.0) | (first_exercises >= 0.0))[owner]
         self.dates, places = np.unique(np.concatenate([self.start, self.end]), return_inverse=True)
         self._opens, self._closes = places.reshape(2, -1)
         self.largest = swaps[int(np.bincount(owner, self.gross * (self.end - self.start)).argmax())]
 
-    def falls(self, amounts: Vector) -> Vector:
-        """By how much the sum of these notionals falls on each of `dates`."""
+    def falls(self, amounts: Vector, expiry: float) -> Vector:
+        """By how much the sum of these notionals falls on each of `dates`, for the trades that count on `expiry`."""
+        amounts = amounts * self._counts(expiry)
         closed, opened = (np.bincount(places, amounts, self.dates.size) for places in (self._closes, self._opens))
         return np.where(np.abs(closed - opened) > 1e-9 * self.gross.max(), closed - opened, 0.0)
 
+    def _counts(self, expiry: float) -> NDArray[np.bool_]:
+        return (self.counts_from <= expiry) & (expiry <= self._counts_until)
+
     def strike(self, expiry: float) -> float:
         """The mean coupon a year after `expiry`. If all trades face one way, the set is worth about nothing there."""
-        weights = self.gross * np.maximum(self.end - np.maximum(self.start, expiry), 0.0) * (self.counts_from <= expiry)
-        return float(weights @ self.coupon / weights.sum())
+        weights = self.gross * np.maximum(self.end - np.maximum(self.start, expiry), 0.0) * self._counts(expiry)
+        weights *= self._has_strike
+        return float(weights @ self.coupon / max(weights.sum(), 1e-300))
 
 
 def _expiries(cva: Cva, quoted: Vector, last: float) -> list[float]:
@@ -109,13 +127,13 @@ def baskets(cva: Cva, quoted_expiries: Vector, curve: str | None = None) -> Bask
         leg = Leg(dates[:-1], dates[1:], accrual=accrued * np.diff(dates))
         return Swaption(Swap(leg, leg, strike / accrued, curve=curve), expiry)
 
-    netted = book.falls(book.netted)
     last = float(book.end.max(initial=_SHORTEST, where=book.gross > 0.0))
     expiries: list[float] = []
     swaptions: list[Swaption] = []
     columns: list[tuple[Indices, Vector, Vector]] = []
     for expiry in _expiries(cva, quoted_expiries, last):
-        optional = book.falls(book.optional * (book.counts_from <= expiry))
+        netted = book.falls(book.netted, expiry)
+        optional = book.falls(book.optional, expiry)
         is_left = (book.dates > expiry + _SHORTEST) & ((netted != 0.0) | (optional != 0.0))
         if is_left.any():
             tenors, notionals = _on_few_tenors(book.dates[is_left] - expiry, [netted[is_left], optional[is_left]])
@@ -127,6 +145,6 @@ def baskets(cva: Cva, quoted_expiries: Vector, curve: str | None = None) -> Bask
         # The notionals cancel or are about to end, so one swaption in the middle of the set's life will do.
         half = max(0.5 * float(book.end.max()), _SHORTEST)
         expiries = [half]
-        swaptions = [swaption(half, half, book.strike(0.0) if book.netted.any() else 0.0)]
+        swaptions = [swaption(half, half, book.strike(0.0))]
         columns = [(np.zeros(1, np.int64), np.ones(1), np.zeros(1))]
     return Baskets(np.array(expiries), swaptions, *map(np.concatenate, zip(*columns, strict=True)))

@@ -14,15 +14,18 @@ from aad_models import checks
 from aad_models.credit.models import Credit
 from aad_models.credit.recovery import MeanRecovery
 from aad_models.cva.collateral import Collateral
-from aad_models.cva.dates import LEAST_STEP, Trade, checked_trades, exposure_dates
+from aad_models.cva.dates import LEAST_STEP, exposure_dates
 from aad_models.cva.model import CreditPaths
 from aad_models.cva.netting import Exposures, Holdings, Netting
 from aad_models.cva.path_values import Grid
+from aad_models.cva.trades import SettledAtStart, Trade, checked_parts
 from aad_models.errors import InputError
 from aad_models.parameters import Gradient, Labels, Parametric
+from aad_models.rates.fra import Fra
 from aad_models.rates.swap import SAME_TIME, Swap, SwapBook
 from aad_models.rates.swap_book import row_labels
-from aad_models.rates.swaption import Bermudan
+from aad_models.rates.swaption import Bermudan, Swaption
+from aad_models.scripts.callables import CancellableSwap
 from aad_models.simulation.paths import Paths
 from aad_models.simulation.program import Adjoints
 
@@ -33,12 +36,13 @@ class Cva(Parametric):
 
     V is the value after collateral, D the discount factor and S the probability of survival along a path.
 
-    trades: those of one netting set. Options need `Regression()`, and otherwise `MonteCarlo()` will do.
+    trades: those of one netting set, which may also be `Fra`s and `CancellableSwap`s. Options and rights to cancel
+        need `Regression()`, and otherwise `MonteCarlo()` will do.
     times: in years, those on which V is seen; by default, `exposure_dates`.
     collateral: its terms, or None.
     algorithm: `forward` has the swaps' values in closed form. `backward` regresses them, and needs `Regression()`.
     quantities: how much of each trade is held. Times its sensitivity, that is the trade's share of the total.
-    ids: the trades' names.
+    ids: the trades' names. A cancellable swap becomes two trades of one name: the swap, and the right to cancel.
     integration: `trapezoid` is of second order in the step, and sees both sides of each payment. `end` is the sum
         Σ_k (S_{k-1} - S_k) D_k V_k⁺, which is low by about a step over the life. The default is `trapezoid` on the
         default times, and `end` on times that are given.
@@ -56,7 +60,7 @@ class Cva(Parametric):
 
     def __init__(
         self,
-        trades: Iterable[Trade],
+        trades: Iterable[Trade | Fra | CancellableSwap],
         times: ArrayLike | None = None,
         *,
         collateral: Collateral | None = None,
@@ -65,25 +69,29 @@ class Cva(Parametric):
         ids: Iterable[object] | None = None,
         integration: Literal["trapezoid", "end"] | None = None,
     ) -> None:
-        trades = checked_trades(trades)
+        parts = checked_parts(trades)
+        held = checks.array("quantities", np.ones(len(parts)) if quantities is None else quantities, 1)
+        checks.same_length(trades=parts, quantities=held)
+        names = row_labels(ids, parts)
+        owners = [i for i, own in enumerate(parts) for _ in own]
+        simulated = tuple(part for own in parts for part in own)
         checks.instance("collateral", collateral, Collateral, type(None))
         checks.choice("algorithm", algorithm, ["forward", "backward"])
         if integration is None:
             integration = "trapezoid" if times is None else "end"
         checks.choice("integration", integration, ["trapezoid", "end"])
         if times is None:
-            times = exposure_dates(trades, collateral=collateral)
+            times = exposure_dates(simulated, collateral=collateral)
         checks.settle(
             self,
-            trades=trades,
+            trades=simulated,
             times=np.union1d(0.0, checks.increasing("times", times)),
             collateral=collateral,
             algorithm=algorithm,
-            quantities=checks.array("quantities", np.ones(len(trades)) if quantities is None else quantities, 1),
-            ids=row_labels(ids, trades),
+            quantities=held[owners],
+            ids=names if len(owners) == len(parts) else [names[i] for i in owners],
             integration=integration,
         )
-        checks.same_length(trades=trades, quantities=self.quantities)
         checks.count("the number of dates after today", self.times.size - 1, 1, 20_000)
         if np.diff(self.times).min() < LEAST_STEP:
             raise InputError("two of the times are less than a minute apart; remove one")
@@ -97,7 +105,7 @@ class Cva(Parametric):
         return {
             i: trade if isinstance(trade, Bermudan) else trade.as_bermudan
             for i, trade in enumerate(self.trades)
-            if not isinstance(trade, Swap)
+            if isinstance(trade, Swaption | Bermudan)
         }
 
     @cached_property
@@ -106,7 +114,11 @@ class Cva(Parametric):
         for i, trade in enumerate(self.trades):
             if isinstance(trade, Swap):
                 by_curve.setdefault(trade.curve, {})[i] = trade
-        return Holdings([SwapBook(swaps.values(), swaps) for swaps in by_curve.values()], self.options, self.quantities)
+        books = [SwapBook(swaps.values(), swaps) for swaps in by_curve.values()]
+        trades = list(enumerate(self.trades))
+        settled = [SwapBook([trade.swap], [i]) for i, trade in trades if isinstance(trade, SettledAtStart)]
+        in_cash = {i for i, trade in trades if isinstance(trade, Swaption) and trade.settlement == "cash"}
+        return Holdings(books, self.options, self.quantities, settled, in_cash)
 
     @cached_property
     def _events(self) -> Vector:

@@ -1,18 +1,18 @@
 """The dates on which a netting set is valued."""
 
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple
 
 import numpy as np
 
 from aad_kernels.arrays import Vector
 from aad_models import checks
 from aad_models.cva.collateral import Collateral
-from aad_models.errors import InputError
+from aad_models.cva.trades import SettledAtStart, Trade, checked_parts, underlying
+from aad_models.rates.fra import Fra
 from aad_models.rates.swap import Leg, Swap
 from aad_models.rates.swaption import Bermudan, Swaption
-
-Trade: TypeAlias = Swap | Swaption | Bermudan
+from aad_models.scripts.callables import CancellableSwap
 
 # Dates that are closer than this, about half a minute, are one date.
 LEAST_STEP = 1e-6
@@ -34,23 +34,6 @@ class _Events(NamedTuple):
     def joined(parts: Iterable["_Events"]) -> "_Events":
         times, sizes = zip(*parts, _Events(np.empty(0), np.empty(0)), strict=True)
         return _Events(np.concatenate(times), np.concatenate(sizes))
-
-
-def underlying(trade: Trade) -> Swap:
-    """A swap itself, or the one that an option delivers."""
-    return trade if isinstance(trade, Swap) else trade.swap
-
-
-def checked_trades(trades: Iterable[Trade]) -> tuple[Trade, ...]:
-    """The trades of a netting set, of which there must be some."""
-    trades = checks.items("trades", trades)
-    if not trades:
-        raise InputError("a netting set needs at least one trade")
-    for i, trade in enumerate(trades):
-        checks.instance(f"trade {i} of a netting set", trade, Swap, Swaption, Bermudan)
-        if isinstance(trade, Swaption) and trade.settlement != "physical":
-            raise InputError(f"trade {i} has {trade.settlement} settlement, but only physical delivery is simulated")
-    return trades
 
 
 def distinct(times: Vector) -> Vector:
@@ -75,9 +58,9 @@ def _resets(trades: Sequence[Trade]) -> _Events:
     parts = []
     for trade in trades:
         swap = underlying(trade)
-        if not swap.floating.compounded:
+        if isinstance(trade, SettledAtStart) or not swap.floating.compounded:
             parts.append(_Events(swap.floating.start, _sizes(swap, swap.floating)))
-        if not isinstance(trade, Swap):
+        if isinstance(trade, Swaption | Bermudan):
             times = trade.exercise_times if isinstance(trade, Bermudan) else np.array([trade.expiry])
             parts.append(_Events(times, np.full(times.size, _sizes(swap, swap.fixed).sum() / times.size)))
     return _Events.joined(parts)
@@ -104,18 +87,20 @@ def _even_dates(swaps: Sequence[Swap], longest_step: float) -> Vector:
     return np.concatenate([first, early, np.arange(short_life, lives.max() + 1.5 * long_step, long_step)])
 
 
-def exposure_dates(trades: Iterable[Trade], dates_per_year: int = 4, collateral: Collateral | None = None) -> Vector:
+def exposure_dates(
+    trades: Iterable[Trade | Fra | CancellableSwap], dates_per_year: int = 4, collateral: Collateral | None = None
+) -> Vector:
     """The default `times` of a `Cva`, in years, from today to the last payment of `trades`.
 
     There are about `dates_per_year` and at least 40 in all, with more at the start. Payments, fixings of term rates and
     exercises are among them: all if there are at most 130, and otherwise the large ones. Under `collateral`, so is the
     end of the margin period that follows each fixing or exercise.
     """
-    trades = checked_trades(trades)
+    parts = [part for own in checked_parts(trades) for part in own]
     checks.instance("collateral", collateral, Collateral, type(None))
-    swaps = [underlying(trade) for trade in trades]
+    swaps = [underlying(part) for part in parts]
     even = _even_dates(swaps, 1.0 / checks.count("dates_per_year", dates_per_year, 1, 365))
-    payments, resets = _payments(swaps), _resets(trades)
+    payments, resets = _payments(swaps), _resets(parts)
     horizon = max(payments.times.max(), 1e-3)
     events = np.append(_largest(_Events.joined([payments, resets])), horizon)
     if collateral and collateral.margin_period:

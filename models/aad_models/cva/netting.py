@@ -1,6 +1,6 @@
 """A netting set's exposures on each path: its trades' values, added up and less collateral."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from aad_models.cva.options import BOUNDARY_WEIGHTS, BOUNDARY_WIDTHS, OptionValu
 from aad_models.cva.path_values import Grid, Parts, PathValues, Views
 from aad_models.errors import InputError
 from aad_models.parameters import Gradient
-from aad_models.rates.swap import SwapBook
+from aad_models.rates.swap import SAME_TIME, SwapBook
 from aad_models.rates.swap_book import Flows
 from aad_models.rates.swaption import Bermudan, position_sign
 from aad_models.regression.method import Regression
@@ -24,11 +24,17 @@ from aad_models.simulation.program import ABSENT, Adjoints, Program
 
 
 class Holdings(NamedTuple):
-    """The `quantities` of swaps in `books` and of `options`. A book's ids and the options' keys are places in those."""
+    """The `quantities` of swaps in `books` and of `options`. A book's ids and the options' keys are places in those.
+
+    Each of the books that are `settled` has one swap, whose value is paid as it starts. The options that are `in_cash`
+    pay their value at expiry.
+    """
 
     books: Sequence[SwapBook]
     options: Mapping[int, Bermudan]
     quantities: Vector
+    settled: Sequence[SwapBook]
+    in_cash: Collection[int]
 
 
 class Exposures(NamedTuple):
@@ -79,8 +85,28 @@ def _held(program: Program, views: Views, trade: int, sign: float, quantity: flo
         gradient["quantities"][:, trade] += sign * adjoints.loadings.sum(axis=(1, 2))
 
     totals = np.array([_total(program, rows) for parts in views for rows in parts if rows], np.int64)
+    if not totals.size:
+        return views
     scaled = iter(program.linear(totals[:, None], np.array([sign * quantity]), 0.0, reverse).tolist())
     return Views(*([[next(scaled)] if rows else [] for rows in parts] for parts in views))
+
+
+def _settled(program: Program, grid: Grid, whole: Parts, time: float) -> Views:
+    """A trade that is worth `whole` before `time`, and that then pays its value."""
+    views = Views.empty(grid)
+    stop = int(grid.dates.searchsorted(time - SAME_TIME))
+    views.whole[:stop] = whole[:stop]
+    if grid.has_margin_period and 0 < stop < grid.dates.size:
+        views.paid[stop - 1] = whole[stop - 1]
+    step = int(grid.times.searchsorted(time - SAME_TIME)) - 1
+    if grid.is_trapezoid and 0 <= step < grid.times.size - 1:
+        opening, closing = grid.times[step : step + 2]
+        weight = 2.0 * (time - opening) / (closing - opening) - 1.0
+        if weight > 0.0:
+            views.late[step] = [program.sum([(row, weight) for row in whole[stop - 1]])]
+        else:
+            views.early[step] = [program.sum([(row, -weight) for row in whole[grid.dates.searchsorted(opening)]])]
+    return views
 
 
 def _gains(program: Program, values: Indices, paid: Parts) -> Indices:
@@ -112,14 +138,21 @@ class Netting:
         self._collateral = collateral
         # With options there is a case for each width of their exercise boundaries.
         widths = BOUNDARY_WIDTHS if holdings.options else BOUNDARY_WIDTHS[:1]
-        cases = [_swap_views(paths, holdings, grid, backward)] * len(widths)
+        linear = _swap_views(paths, holdings, grid, backward)
+        for book in holdings.settled:
+            start = book.swaps[0].start
+            flows = PathValues(paths, _cash_flows(paths, book, holdings.quantities), until=start)
+            whole = flows.views(grid._replace(has_margin_period=False, is_trapezoid=False)).whole
+            linear = linear.plus(_settled(paths.program, grid, whole, start))
+        cases = [linear] * len(widths)
         for trade, option in holdings.options.items():
             values = OptionValues(paths, option, grid, _regression(paths))
             position = trade, position_sign(option.position), holdings.quantities[trade]
-            cases = [
-                case.plus(_held(paths.program, values.views(width), *position))
-                for case, width in zip(cases, widths, strict=True)
-            ]
+            if trade in holdings.in_cash:
+                own = [_settled(paths.program, grid, values.held(), option.exercise_times[0])] * len(widths)
+            else:
+                own = [values.views(width) for width in widths]
+            cases = [case.plus(_held(paths.program, views, *position)) for case, views in zip(cases, own, strict=True)]
         # A step's end has a row of its own only if a payment makes it differ from the value on that time.
         self._early = np.flatnonzero([bool(rows) for rows in cases[0].early])
         self._late = np.flatnonzero([bool(rows) for rows in cases[0].late])

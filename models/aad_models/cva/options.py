@@ -1,6 +1,7 @@
 """The exposure to a swaption: the option's value by regression until it is exercised, and then the swap's."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from aad_kernels.paths.operations import DIVIDE, MAXIMUM
 from aad_kernels.paths.shapes import INDICATOR, POSITIVE, ROOT, SQUARE, STEP
 from aad_models.cva.cash_flows import CashFlows
 from aad_models.cva.model import CreditPaths
-from aad_models.cva.path_values import Grid, PathValues, Views
+from aad_models.cva.path_values import Grid, Parts, PathValues, Views
 from aad_models.rates.swap import SAME_TIME
 from aad_models.rates.swap_book import Flows
 from aad_models.rates.swaption import Bermudan
@@ -48,7 +49,6 @@ class OptionValues:
         self._holding: dict[int, int] = {}
         self._leads: list[int] = []
         self._work_back()
-        self._delivered = self._swaps()
 
     def _work_back(self) -> None:
         paths, option, program = self._paths, self._option, self._paths.program
@@ -122,7 +122,8 @@ class OptionValues:
         floor = (1e-12 * self._option.swap.notional) ** 2
         return program.pair(DIVIDE, lead, program.apply(ROOT, [(variance, 1.0)], floor, share))
 
-    def _swaps(self) -> list[Views]:
+    @cached_property
+    def _delivered(self) -> list[Views]:
         """For each chance, the flows that are held if the option has been exercised by then, and not counted before."""
         option, book = self._option, self._option.swap.book
         own = Flows(self._paths.rates.curve, book)
@@ -136,6 +137,11 @@ class OptionValues:
             rest = PathValues(self._paths, flows.chosen(np.flatnonzero(last_chance == j)), times[j + 1])
             delivered.append(every.views(self._grid).plus(rest.views(self._grid)))
         return delivered
+
+    def held(self) -> Parts:
+        """The value of holding on, on each date before the last exercise."""
+        steps = self._paths.steps(self._grid.dates).tolist()
+        return [[self._holding[step]] if step in self._holding else [] for step in steps]
 
     def views(self, width: float) -> Views:
         """With each decision spread over ± `width` deviations. Today every path is the same, and that one is sharp."""

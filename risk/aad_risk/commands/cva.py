@@ -21,10 +21,11 @@ def cva(
         float, Option(metavar="RHO", help="Between the short rate and the default intensity.")
     ] = 0.0,
     settings: Annotated[
-        Path | None, Option(metavar="FILE", help="Intensity parameters and collateral terms, as TOML.")
+        Path | None, Option(metavar="FILE", help="Intensity, collateral, own credit and funding, as TOML.")
     ] = None,
     threads: Annotated[int, Option(metavar="N", help="The numbers are the same for any count.")] = 1,
     scheduler: Scheduler = None,
+    sobol: Annotated[bool, Option("--sobol", help="Take scrambled Sobol points for the paths.")] = False,
 ) -> None:
     """Each counterparty's CVA, its exposure and its risk."""
     with running():
@@ -33,5 +34,5 @@ def cva(
         with with_columns(files):
             book = load_book(files, market, trades, settings)
         with cluster(scheduler) as client, progress("paths") as advance:
-            report = book_cva(book, paths, seed, correlation, settings, threads, client, advance)
+            report = book_cva(book, paths, seed, correlation, settings, threads, client, advance, sobol)
         deliver(report, files)

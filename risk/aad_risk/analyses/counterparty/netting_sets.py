@@ -9,12 +9,12 @@ from aad_calibration.fit import Fit
 from aad_calibration.netting_set import calibrate_g2_to_netting_set
 from aad_models.curves import CurveSet
 from aad_models.cva.cva import Cva
-from aad_models.cva.dates import exposure_dates, underlying
+from aad_models.cva.dates import exposure_dates
 from aad_models.cva.model import RatesAndCredit
+from aad_models.cva.trades import Trade, underlying
 from aad_models.errors import InputError
 from aad_models.rates.g2 import G2
-from aad_models.rates.swap import Swap
-from aad_models.rates.swaption import Bermudan, Swaption
+from aad_models.rates.swaption import Swaption
 from aad_risk.analyses.book import Book
 from aad_risk.analyses.counterparty.settings import Settings
 from aad_risk.market.fits.vol_matrix import vols_block
@@ -36,11 +36,14 @@ class NettingSet(NamedTuple):
         return [position for position in self.positions if position.product is not None or position.fee is not None]
 
     @property
-    def parts(self) -> list[tuple[str, Swap | Swaption | Bermudan]]:
-        """What is simulated, each with its trade's id. A fee stands beside its trade, and a straddle is two options."""
-        parts: list[tuple[str, Swap | Swaption | Bermudan]] = []
+    def parts(self) -> list[tuple[str, Trade]]:
+        """What is simulated, each with its trade's id.
+
+        A fee stands beside its trade, and a straddle is two options.
+        """
+        parts: list[tuple[str, Trade]] = []
         for position in self.live:
-            product = cast(Swap | Swaption | Bermudan | None, position.product)
+            product = cast(Trade | None, position.product)
             own = product.sides() if isinstance(product, Swaption) else [product]
             parts += [(position.trade.id, part) for part in (*own, position.fee) if part is not None]
         return parts

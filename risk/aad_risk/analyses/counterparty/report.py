@@ -15,6 +15,7 @@ from aad_models.cva.model import RatesAndCredit
 from aad_models.rates.g2 import G2
 from aad_models.sensitivities import Sensitivities
 from aad_risk.analyses.counterparty.netting_sets import NettingSet
+from aad_risk.analyses.counterparty.others import FUNDING, Other
 from aad_risk.analyses.counterparty.statement import statement
 from aad_risk.analyses.ladders import MOST_COLUMNS, ladder_displays
 from aad_risk.analyses.report import Report, frame_of
@@ -45,6 +46,7 @@ class Adjusted(NamedTuple):
     rates: Fit[G2]
     product: Cva
     paths: int
+    others: Mapping[str, Other]
 
     @property
     def misses(self) -> dict[str, float]:
@@ -90,9 +92,12 @@ class CvaReport(Report):
 
     def _ladder(self, name: str) -> Matrix:
         """The risk per basis point of every quote, and its standard error."""
+        return self._ladder_of(self.adjusted[name].risk if name in self.adjusted else None)
+
+    def _ladder_of(self, risk: Sensitivities | None) -> Matrix:
         ladder = np.zeros((2, self.market.values.size))
-        if name in self.adjusted:
-            quotes, rows = self.market.ladder_rows(self.adjusted[name].risk)
+        if risk is not None:
+            quotes, rows = self.market.ladder_rows(risk)
             ladder[:, quotes] = rows[0], np.linalg.norm(rows[1:], axis=0)
         return ladder
 
@@ -156,6 +161,24 @@ class CvaReport(Report):
             rows += [(each.name, *instruments.keys[i], per_bp[i], errors[i]) for i in np.flatnonzero(per_bp).tolist()]
         return columns_of(" ".join(["id", *instruments.key_columns]), "per_bp stderr", rows)
 
+    def _others(self) -> list[tuple[str, str, Other]]:
+        return [(name, *item) for name, found in self.adjusted.items() for item in found.others.items()]
+
+    def _other_tables(self) -> Tables:
+        instruments = self.market.instruments
+        values = []
+        risks = []
+        for name, kind, other in self._others():
+            to_spread = 1e-4 * other.risk[FUNDING].sum() if FUNDING in other.risk else 0.0
+            values.append((name, kind, other.value, other.stderr, to_spread))
+            per_bp, errors = self._ladder_of(other.risk)
+            risks += [(name, kind, *instruments.keys[i], per_bp[i], errors[i]) for i in np.flatnonzero(per_bp).tolist()]
+        keys = " ".join(["id adjustment", *instruments.key_columns])
+        return {
+            "adjustments": columns_of("id adjustment", "value stderr per_bp_of_funding", values),
+            "adjustment_risk": columns_of(keys, "per_bp stderr", risks),
+        }
+
     def own_tables(self) -> Tables:
         sets = [(each.name, each.currency, *self._cva(each.name), self._effective_epe(each.name)) for each in self.sets]
         shares = [share for each in self.sets for share in self._shares(each)]
@@ -168,7 +191,7 @@ class CvaReport(Report):
             "exposure": columns_of("id", " ".join(_PROFILE), profiles),
             "parameters": columns_of("id parameter", "value sensitivity stderr", parameters),
             "fit": columns_of("currency expiry tenor id", "error_bp", self._fit_rows()),
-        }
+        } | (self._other_tables() if self._others() else {})
 
     def json_tables(self) -> Tables:
         """Each netting set holds its own exposure."""
@@ -209,6 +232,16 @@ class CvaReport(Report):
         """The model's normal volatility less the market's in basis points, for each netting set and expiry."""
         return frame_of(self.own_tables()["fit"])
 
+    @property
+    def adjustments(self) -> "pd.DataFrame":
+        """The dva, funding_cost and funding_benefit that the settings ask for, each as a positive `value`."""
+        return frame_of(self._other_tables()["adjustments"])
+
+    @property
+    def adjustment_risk(self) -> "pd.DataFrame":
+        """What `risk` is for the CVA, for each of the `adjustments`."""
+        return frame_of(self._other_tables()["adjustment_risk"])
+
     def displays(self) -> Iterator[Display]:
         for currency in dict.fromkeys(each.currency for each in self.sets):
             sets = [each for each in self.sets if each.currency == currency]
@@ -217,6 +250,10 @@ class CvaReport(Report):
             numbers = np.column_stack([[self._cva(name) for name in names], peaks])
             headings = ["cva", "stderr", "peak ee", "peak ene", "peak pfe"]
             yield Display(f"CVA in {currency}", {"netting set": names}, headings, numbers)
+            if others := [each for each in self._others() if each[0] in names]:
+                labels = {"netting set": [each[0] for each in others], "adjustment": [each[1] for each in others]}
+                amounts = np.array([[other.value, other.stderr] for *_, other in others])
+                yield Display(f"Other adjustments in {currency}", labels, ["value", "stderr"], amounts)
             yield self._share_display([share for each in sets for share in self._shares(each)])
             ladders = np.array([self._ladder(name)[0] for name in names])
             if len(names) > MOST_COLUMNS:

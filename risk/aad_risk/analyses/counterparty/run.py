@@ -7,7 +7,7 @@ from typing import Any
 
 from aad_models import checks
 from aad_models.cva.exposure import exposure
-from aad_models.errors import AadError, collected_warnings, warn
+from aad_models.errors import AadError, InputError, collected_warnings, warn
 from aad_models.monte_carlo import MonteCarlo
 from aad_models.regression.method import Regression
 from aad_models.remote import mapped, worker_count
@@ -20,6 +20,7 @@ from aad_risk.analyses.counterparty.netting_sets import (
     netting_sets,
     rates_model,
 )
+from aad_risk.analyses.counterparty.others import other_adjustments
 from aad_risk.analyses.counterparty.report import Adjusted, CvaReport
 from aad_risk.analyses.counterparty.settings import Settings
 from aad_risk.market.fits.hazard_curve import credit_node
@@ -30,6 +31,17 @@ from aad_risk.tables.sources import Source
 
 # Options are regressed in this many independent batches, for the standard errors.
 _BATCHES = 8
+
+
+def _method(sampling: dict[str, Any], has_options: bool) -> Sampled:
+    """Random paths come in antithetic pairs."""
+    paths = sampling["paths"]
+    if not has_options:
+        return MonteCarlo(**sampling, antithetic=not (sampling["sobol"] or paths % 2))
+    if paths % (2 * _BATCHES):
+        paths += -paths % (2 * _BATCHES)
+        warn(f"its options need equal batches, so it has {paths:,} paths")
+    return Regression(**sampling | {"paths": paths // _BATCHES}, batches=_BATCHES, antithetic=not sampling["sobol"])
 
 
 def _adjusted(
@@ -47,17 +59,11 @@ def _adjusted(
             fit = joint_model(market, netting_set.name, rates, settings, correlation)
             if product.times[-1] > market.instruments.fitter(credit_node(netting_set.name)).last_time + 0.25:
                 warn(f"it lasts {product.times[-1]:.3g}y, past its last CDS quote, whose hazard rate is kept")
-            paths = sampling["paths"]
-            if product.options and paths % (2 * _BATCHES):
-                paths += -paths % (2 * _BATCHES)
-                warn(f"its options need equal batches, so it has {paths:,} paths")
-            method: Sampled = MonteCarlo(**sampling, antithetic=not paths % 2)
-            if product.options:
-                method = Regression(**sampling | {"paths": paths // _BATCHES}, batches=_BATCHES, antithetic=True)
+            method = _method(sampling, bool(product.options))
             found = exposure(fit.model, product, method, quantile=settings.quantile)
-            return Adjusted(
-                found, fit.quote_risk(found.result.sensitivities), fit.model, warnings, rates, product, paths
-            )
+            others = other_adjustments(market, fit, product, method, settings)
+            risk = fit.quote_risk(found.result.sensitivities)
+            return Adjusted(found, risk, fit.model, warnings, rates, product, sum(method.batch_sizes()), others)
     except AadError as error:
         return error
 
@@ -71,17 +77,23 @@ def book_cva(
     threads: int,
     client: Any,
     progress: Callable[[int, int], None] | None = None,
+    sobol: bool = False,
 ) -> CvaReport:
     """`cva` for a book that has been read."""
     sampling = {
         "paths": checks.count("paths", paths, 64, MAX_PATHS),
         "seed": seed,
+        "sobol": sobol,
         "threads": threads,
         "progress": progress,
     }
     MonteCarlo(**sampling)  # type: ignore[arg-type]
     correlation, settings = checks.number("the correlation", correlation, low=-1.0, high=1.0), Settings(source)
     sets, market = netting_sets(book, settings), book.market
+    if settings.own_credit is not None:
+        ours = market.instruments.credit_named(settings.own_credit)
+        if any(each.name == ours for each in sets):
+            raise InputError(f"{settings.name}: our own credit, {ours}, is also a counterparty")
     live = [netting_set for netting_set in sets if netting_set.live]
     if client is not None:
         # Netting sets go to the workers if there are enough of them, and otherwise each one's paths do.
@@ -101,7 +113,12 @@ def book_cva(
         warn(note)
     rates = {each.currency: adjusted[each.name].rates for each in reversed(live)}
     rates = {each.currency: rates[each.currency] for each in live}
-    notes = [*market.notes, *book.notes, *notes, f"The paths are from the seed {seed}."]
+    notes = [
+        *market.notes,
+        *book.notes,
+        *notes,
+        f"The paths are {'Sobol' if sobol else 'random'}, from the seed {seed}.",
+    ]
     return CvaReport(market, sets, adjusted, rates, notes, settings.quantile)
 
 
@@ -116,10 +133,11 @@ def cva(
     settings: Mapping[str, Any] | str | os.PathLike[str] | None = None,
     threads: int = 1,
     client: Any = None,
+    sobol: bool = False,
 ) -> CvaReport:
     """What `aad cva` does: each counterparty's CVA, its exposure and its risk to every quote.
 
     `correlation` is between the short rate and the default intensity. `settings` is a TOML file, or a dict of its
-    tables.
+    tables; `[own]` adds the DVA and funding. `sobol` takes scrambled Sobol points for the paths.
     """
-    return book_cva(book_on(market, trades, fixings), paths, seed, correlation, settings, threads, client)
+    return book_cva(book_on(market, trades, fixings), paths, seed, correlation, settings, threads, client, sobol=sobol)

@@ -20,6 +20,7 @@ _KEYS = {
     "collateral": ("threshold", "own_threshold", "margin_period_days", "minimum_transfer", "independent_amount"),
     "rates": ("reversions", "vols", "correlation", "fit"),
     "exposure": ("dates_per_year", "quantile"),
+    "own": ("credit", "funding_spread"),
 }
 _REVERSION = 0.2
 
@@ -48,6 +49,13 @@ class Settings:
                 self._checked(name, where[name], _KEYS[name])
         self.fits_rates = self._shared.get("rates", {}).get("fit", False)
         checks.instance(f"{self.name}: fit", self.fits_rates, bool)
+        ours = self._shared.get("own", {})
+        self.own_credit: str | None = ours.get("credit")
+        checks.instance(f"{self.name}: our own credit", self.own_credit, str, type(None))
+        self.funding_spread: float | None = None
+        if "funding_spread" in ours:
+            name = f"{self.name}: funding_spread, a decimal,"
+            self.funding_spread = checks.number(name, ours["funding_spread"], low=-0.05, high=0.2)
         exposure = self._shared.get("exposure", {})
         self.dates_per_year = checks.count(f"{self.name}: dates_per_year", exposure.get("dates_per_year", 4), 1, 365)
         self.quantile = checks.number(f"{self.name}: quantile", exposure.get("quantile", 0.95), low=0.0, high=1.0)

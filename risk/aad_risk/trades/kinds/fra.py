@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from aad_kernels.arrays import Indices, Vector
+from aad_models.cva.trades import SettledAtStart
 from aad_models.rates.fra import FraColumns
 from aad_risk.dates.schedules import ONE_PERIOD
 from aad_risk.dates.styles import Style
@@ -25,6 +26,7 @@ class Fras(OnIndex):
     passes_over = OnIndex.passes_over | {"fixed_frequency", "floating_frequency", "stub"}
     implied = {"payment_lag": 0}  # noqa: RUF012
     ending = "settled on {}"
+    simulated = True
 
     def settle(self) -> None:
         super().settle()
@@ -49,6 +51,9 @@ class Fras(OnIndex):
 
     def product(self, rows: Indices) -> FraColumns:
         return FraColumns(self.legs(rows).floating, self.rate[rows], self.positions(rows), self.curve)
+
+    def contracts(self, rows: Indices) -> list[SettledAtStart]:
+        return [SettledAtStart(swap) for swap in self.swaps(rows)]
 
     def par_rates(self, rows: Indices) -> Vector:
         return self.product(rows).par_rates(self.curves_on(self.market))

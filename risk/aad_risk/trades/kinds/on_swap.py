@@ -37,4 +37,4 @@ class OnSwap(OnIndex):
     def unsimulated(self, row: int) -> str:
         if self.settlement[row] == PHYSICAL or self.ended[row]:
             return ""
-        return f"its settlement is {SETTLEMENTS[self.settlement[row]]}, but only physical delivery is simulated"
+        return f"its settlement is {SETTLEMENTS[self.settlement[row]]}, which is not simulated for a {self.name}"
