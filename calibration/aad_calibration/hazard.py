@@ -54,7 +54,7 @@ class CdsQuotes(Parametric):
         rates = checks.array(f"the spreads of {self.name}", book.rate if self.rates is None else self.rates, 1)
         styles = checks.items("styles", self.styles) or ("par_spread",) * rates.size
         checks.same_length(rates=rates, styles=styles)
-        for style in set(styles):
+        for style in styles:
             checks.choice("each style", style, get_args(CdsStyle))
         checks.array(f"the spreads of {self.name}", np.where(np.array(styles) == "upfront", 0.0, rates), 1, low=0.0)
         checks.settle(self, styles=styles)
