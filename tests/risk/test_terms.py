@@ -57,6 +57,10 @@ SWAPS = {
     "euribor basis": BASIS | {"curve": f"{THREES}/{SIXES}", "side": "receive"},
     "mixed basis": BASIS | {"curve": f"{ESTR}/{THREES}"},
 }  # fmt: skip
+# QuantLib 1.40 pays an overnight coupon's growth whatever the leg's day count. In 1.44, as here, the rate is on the
+# index's day count and the payment on the leg's.
+if tuple(map(int, ql.__version__.split(".")[:2])) < (1, 44):
+    del SWAPS["floating day count"]
 OPTION = FORWARD | {"type": "swaption"}
 BLACK = OPTION | {"curve": SIXES, "rate": 0.03}
 OPTIONS = {
@@ -69,10 +73,6 @@ OPTIONS = {
     "par yield": BLACK | {"settlement": "cash_par_yield"},
     "par yield straddle": BLACK | {"settlement": "cash_par_yield", "side": "straddle", "fixed_frequency": "6M"},
 }
-# QuantLib 1.40 pays an overnight coupon's growth whatever the leg's day count. In 1.44, as here, the rate is on the
-# index's day count and the payment on the leg's.
-if tuple(map(int, ql.__version__.split(".")[:2])) < (1, 44):
-    del SWAPS["floating day count"]
 FRA = SWAP | {"type": "fra", "curve": SIXES, "rate": 0.02}
 FRAS = [FRA | {"start": "2026-10-07", "end": "2027-04-07"}, FRA | {"start": "2026-06-16", "end": "2026-12-16"}]
 STUB = SWAP | {"curve": SIXES, "spread": "10bp", "floating_day_count": "ACT/365F"}
